@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from surrogate_rel.corrosion.models import cautions_for
+from surrogate_rel.inspection.assessment.dig_cautions import dig_cautions
 from surrogate_rel.inspection.assessment.hindcast import FORECASTS
 from surrogate_rel.inspection.assessment.result import LIKELY, Assessment
 from surrogate_rel.inspection.assessment.sampling_check import TOLERANCE
@@ -12,7 +13,6 @@ from surrogate_rel.inspection.clusters import USUAL_RULE, build_clusters, cluste
 from surrogate_rel.inspection.engine import tails
 from surrogate_rel.inspection.engine.model import as_reported
 from surrogate_rel.inspection.growth.tolerances import certainty_of, stated_stds
-from surrogate_rel.inspection.growth.tool_validation import FEWEST_DIGS
 from surrogate_rel.probability.distribution import Distribution
 from surrogate_rel.tables.table import name_rows
 
@@ -36,7 +36,7 @@ def cautions(assessment: Assessment) -> tuple[str, ...]:
     found = [
         *_sampling_check(assessment),
         *_hindcast(assessment),
-        *_digs(assessment),
+        *dig_cautions(assessment),
         *_bounds(assessment),
         *_distributions(assessment),
         *_pipe(assessment),
@@ -88,32 +88,6 @@ def _hindcast(assessment: Assessment) -> list[str]:
         f"{'SHALLOW' if each.observed > each.expected else 'deep'}, or the tools differ."
         for each in found.missed_counts.itertuples()
     ]
-
-
-def _digs(assessment: Assessment) -> list[str]:
-    validation, digs, warnings = assessment.depths.validation, assessment.line.digs, []
-    if validation is None or digs is None:
-        return []
-    found = validation.to_record()
-    if found["verdict"] == "rejected":
-        warnings.append(
-            f"The digs reject the tool's specification: {found['within_tolerance']} of "
-            f"{found['digs']} lie within tolerance. The ERFs and the criteria still use "
-            "its readings."
-        )
-    if validation.applied is None:
-        warnings.append(
-            f"Fewer than {FEWEST_DIGS} digs give no bias or scatter, so they do not change the "
-            "probabilities."
-        )
-    pairs = validation.pairs
-    if (deeper := ~validation.is_within & (pairs["field"] > pairs["tool"])).any():
-        warnings.append(
-            f"On {name_rows(pairs['row'][deeper])} of {digs.name} the field found more than the "
-            "reading and its tolerance. A dug feature is still assessed from its reading, unless "
-            "the listing marks it as repaired."
-        )
-    return warnings + [f"{digs.name}: {note}" for note in digs.notes]
 
 
 def _sizing(assessment: Assessment) -> list[str]:
