@@ -18,9 +18,10 @@ from surrogate_rel.files import plain_data
 from surrogate_rel.reliability.execution.context import open_context
 
 
-@pytest.fixture
-def stored(repository, tmp_path):
-    return shutil.copytree(repository / "tests" / "stored" / "format_1", tmp_path / "copy")
+@pytest.fixture(params=["format_1", "release_0_2"])
+def stored(request, repository, tmp_path):
+    """The same files as each release wrote them."""
+    return shutil.copytree(repository / "tests" / "stored" / request.param, tmp_path / "copy")
 
 
 def test_results_load_whole_and_give_a_report(stored, tmp_path):
