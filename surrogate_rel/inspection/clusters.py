@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from surrogate_rel.compiled import Array, kernel
 from surrogate_rel.corrosion.burst.interaction import governing_group, interaction_gap
@@ -47,9 +49,13 @@ def cluster_numbers(features: pd.DataFrame, rule: str) -> NDArray[np.int64]:
     """Number the clusters from 1, in order of distance. A repaired feature stays alone.
 
     Features without a clock position count as in line with all others. So do all under the DNV
-    rule, which projects them onto one axis.
+    rule, which projects them onto one axis. Loss on both sides of the wall at one spot is a cluster
+    under any rule.
     """
-    roots = np.arange(len(features))
+    links = sparse.coo_array(
+        (np.ones(len(pairs := back_to_back(features))), pairs.T), shape=(len(features),) * 2
+    )
+    roots = csgraph.connected_components(links, directed=False)[1].astype(np.int64)
     exposed = np.flatnonzero(features["state"] != "repaired")
     if rule != "none":
         names = ("distance_m", "length", "width", "clock", "wall", "diameter")
@@ -62,6 +68,29 @@ def cluster_numbers(features: pd.DataFrame, rule: str) -> NDArray[np.int64]:
         boxes = np.array([start, start + length, clock, breadth, math.pi * diameter, *gaps])
         roots[exposed] = exposed[_join(boxes)]
     return np.unique(roots, return_inverse=True)[1] + 1
+
+
+def back_to_back(features: pd.DataFrame) -> NDArray[np.int64]:
+    """Return the positions of each unrepaired internal and external feature that overlap.
+
+    A feature without a clock position counts as in line with all others.
+    """
+    is_open = features["state"] != "repaired"
+    sides = features.get("surface", pd.Series("", features.index))
+    inside, outside = (np.flatnonzero(is_open & (sides == at)) for at in ("internal", "external"))
+    if not (inside.size and outside.size):
+        return np.zeros((0, 2), np.int64)
+    start, length = 1000 * features["distance_m"].to_numpy(), features["length"].to_numpy()
+    end = start + length - _ROUNDING_MM
+    # Both lists are in order of their starts, so a box can only meet those within this range.
+    low = np.searchsorted(np.maximum.accumulate(end[outside]), start[inside])
+    counts = np.maximum(np.searchsorted(start[outside], end[inside]) - low, 0)
+    one = np.repeat(inside, counts)
+    other = outside[np.arange(one.size) - np.repeat(np.cumsum(counts) - counts - low, counts)]
+    clock, width = features["clock"].to_numpy(), features["width"].fillna(features["length"])
+    arc = np.radians(np.abs(turned(clock[one] - clock[other]))) * features["diameter"].iloc[one] / 2
+    is_beside = arc.to_numpy() >= (width.to_numpy()[one] + width.to_numpy()[other]) / 2
+    return np.column_stack([one, other])[(end[other] > start[one]) & ~is_beside]
 
 
 @kernel
@@ -121,7 +150,7 @@ def build_clusters(
 ) -> Clusters:
     """Give each cluster its envelope, its greatest depth and rate, and its weakest pipe.
 
-    The table keeps the depths that were read. The defects take the features' `centre`, `depth_std`
+    The table keeps the depths that the rules use. The defects take the features' `centre`, `depth_std`
     and `forecast`, where they have those columns.
     """
     members = _members(features, rates)

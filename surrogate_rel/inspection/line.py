@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -25,10 +25,15 @@ def years_between(earlier: datetime.date, later: datetime.date) -> float:
 
 @dataclass(frozen=True)
 class Run:
-    """An inspection. A line's only run needs no date."""
+    """An inspection. A line's only run needs no date.
+
+    Each of the user's `verdicts` has a row of the run before, a row of this one, and whether they
+    are the same feature.
+    """
 
     listing: Listing
     date: datetime.date | None = None
+    verdicts: tuple[tuple[int, int, bool], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +118,18 @@ class GrowthSettings:
     initiation_delay: float = 10.0
     depth_bias: float | None = None
     depth_bias_std: float = 0.03
+
+
+def best_source(
+    runs: Sequence[Run], growth: GrowthSettings, sections: Sequence[LineSection]
+) -> GrowthSettings:
+    """Choose where rates come from if none is given: matched runs, the listing, or the age."""
+    if len(runs) > 1:
+        return replace(growth, source="matched")
+    if runs[-1].listing.features["depth_rate"].notna().any():
+        return replace(growth, source="listed")
+    is_dated = growth.installed or any(section.installed for section in sections)
+    return replace(growth, source="age" if is_dated else "given")
 
 
 @dataclass(frozen=True)

@@ -214,8 +214,16 @@ class GrowingLine:
 
     Depths and their errors are shares of the wall, and rates are in mm a year. First depths and
     rates are lognormal, or gamma if `is_gamma`, each given by its mean and standard deviation. One
-    kilometre in twenty grows `hot_factor` times as fast. `new_per_km_year` features start from no
-    depth, before and after the last run. A tool misses the share `missed` at any depth.
+    kilometre in twenty grows `hot_factor` times as fast, and rates go with the first depth to the
+    `depth_power`. `new_per_km_year` features start from no depth, before and after the last run.
+    The share `sudden` of the features deepen by a further 20 to 50 % of the wall between the last
+    two runs, and keep that pace.
+
+    The rest describes the tools. `threshold` and `gain` are one number, or one for each run. An
+    error has a constant and a proportional part, which is lognormal if `is_skewed`. A feature's
+    `shared_error` is the same in every run. Of each run's features, the share `missed` is not
+    listed, `wild` has a further error of 20 % of the wall, and `copied` repeats the run before.
+    In the earlier runs, the share `mismatched` has the readings of other features.
     """
 
     seed: int = 0
@@ -226,17 +234,27 @@ class GrowingLine:
     rate: tuple[float, float] = (0.08, 0.04)
     is_gamma: bool = False
     hot_factor: float = 4.0
+    depth_power: float = 0.0
     new_per_km_year: float = 0.0
     constant_error: float = 0.05
     proportional_error: float = 0.0
-    threshold: float = 0.1
+    threshold: float | tuple[float, ...] = 0.1
     missed: float = 0.0
+    sudden: float = 0.0
+    gain: float | tuple[float, ...] = 1.0
+    is_skewed: bool = False
+    shared_error: float = 0.0
+    wild: float = 0.0
+    copied: float = 0.0
+    mismatched: float = 0.0
 
 
 #: The wall of a `GrowingLine`, in mm.
 GROWING_WALL = 8.7
 _YEARS_AHEAD = 30.0
 _LEAK_DEPTH = 0.8
+_SUDDEN_GROWTH = (0.2, 0.5)
+_WILD_ERROR = 0.2
 
 
 def growing_runs(line: GrowingLine) -> tuple[list[pd.DataFrame], pd.DataFrame]:
@@ -258,45 +276,69 @@ def growing_runs(line: GrowingLine) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     is_hot = distance // 1000 % 20 == min(7, line.length_km - 1)
     rate = draw(*line.rate, count) * np.where(is_hot, line.hot_factor, 1)
     first = np.append(draw(*line.depth, line.features), np.zeros(new))
+    weights = first[: line.features] ** line.depth_power
+    rate[: line.features] *= weights / weights.mean()
     start = np.append(np.zeros(line.features), random.uniform(0, last + _YEARS_AHEAD, new))
+    interval = last - line.run_years[-2] if len(line.run_years) > 1 else 1.0
+    jump = random.uniform(*_SUDDEN_GROWTH, count) * (random.random(count) < line.sudden)
+    jump[line.features :] = 0.0
     truth = pd.DataFrame(
         {
             "distance": distance,
             "clock": random.uniform(0, 360, count),
             "length": np.round(random.lognormal(3.2, 0.4, count)),
-            "depth": first + rate * (last - start) / GROWING_WALL,
-            "rate": rate,
+            "depth": first + rate * (last - start) / GROWING_WALL + jump,
+            "rate": rate + jump * GROWING_WALL / interval,
             "is_hot": is_hot,
         }
-    ).query(f"depth < {_LEAK_DEPTH}")
+    )
+    ages = np.array(line.run_years) - start[:, None]
+    depths = first[:, None] + rate[:, None] * ages / GROWING_WALL
+    depths[:, -1] += jump
+    is_left = (truth["depth"] < _LEAK_DEPTH).to_numpy()
+    truth, readings = truth[is_left], _readings(line, depths[is_left], random)
     welds = _welds(SyntheticLine(length_km=line.length_km), random)["distance"]
-    runs = [_read(line, truth, welds, last - year, random) for year in line.run_years]
+    runs = [_listing(truth, each, welds, random) for each in readings.T]
     rows = pd.Series(np.arange(len(runs[-1])) + _FIRST_DATA_ROW, runs[-1].index)
     return runs, truth.assign(row=rows[rows.index >= 0].reindex(truth.index, fill_value=0))
 
 
-def _read(
-    line: GrowingLine,
-    truth: pd.DataFrame,
-    welds: pd.Series,
-    years_before: float,
-    random: np.random.Generator,
+def _readings(line: GrowingLine, depths: Array, random: np.random.Generator) -> Array:
+    """Return each feature's reading in each run, in whole per cent. NaN is not listed."""
+
+    def happens(share: float) -> Array:
+        return random.random(depths.shape) < share
+
+    noise, spread = random.normal(size=(3, *depths.shape)), line.proportional_error
+    factors = np.exp(spread * noise[0] - spread**2 / 2) if line.is_skewed else 1 + spread * noise[0]
+    errors = line.constant_error * noise[1] + _WILD_ERROR * noise[2] * happens(line.wild)
+    errors += random.normal(0, line.shared_error, (len(depths), 1))
+    readings = np.minimum(100 * (np.array(line.gain) * depths * factors + errors), 100).round()
+    is_listed = (depths > 0) & (readings >= 100 * np.array(line.threshold) - 1e-9)
+    readings[~is_listed | happens(line.missed)] = np.nan
+    is_copied, is_mismatched = happens(line.copied), happens(line.mismatched)
+    for run in range(depths.shape[1] - 1):
+        at = is_copied[:, run] & ~np.isnan(readings[:, run : run + 2]).any(axis=1)
+        readings[at, run + 1] = readings[at, run]
+        at = is_mismatched[:, run] & ~np.isnan(readings[:, run])
+        readings[at, run] = random.permutation(readings[at, run])
+    return readings
+
+
+def _listing(
+    truth: pd.DataFrame, readings: Array, welds: pd.Series, random: np.random.Generator
 ) -> pd.DataFrame:
     """Return one run's listing, indexed as the truth is and by −1 for a weld."""
-    depth = truth["depth"] - truth["rate"] * years_before / GROWING_WALL
-    noise = random.normal(size=(4, len(truth)))
-    reading = depth * (1 + line.proportional_error * noise[0]) + line.constant_error * noise[1]
+    noise = random.normal(size=(2, len(truth)))
     features = pd.DataFrame(
         {
-            "Distance [m]": (truth["distance"] + 0.02 * noise[2]).round(3),
+            "Distance [m]": (truth["distance"] + 0.02 * noise[0]).round(3),
             "Event": "Corrosion",
-            "Depth [%]": np.minimum(100 * reading, 100).round(),
+            "Depth [%]": readings,
             "Length [mm]": truth["length"],
-            "Clock [deg]": (truth["clock"] + 3 * noise[3]).round() % 360,
+            "Clock [deg]": (truth["clock"] + 3 * noise[1]).round() % 360,
         }
     )
-    is_listed = (depth > 0) & (features["Depth [%]"] >= 100 * line.threshold - 1e-9)
-    is_listed &= random.random(len(truth)) >= line.missed
     marks = pd.DataFrame({"Distance [m]": welds.round(3).to_numpy(), "Event": "Weld"})
-    run = pd.concat([features[is_listed], marks.set_axis([-1] * len(marks))])
+    run = pd.concat([features.dropna(), marks.set_axis([-1] * len(marks))])
     return run.sort_values("Distance [m]").assign(**{"Wall [mm]": GROWING_WALL}, Comment=_LABEL)

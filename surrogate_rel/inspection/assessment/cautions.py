@@ -8,10 +8,15 @@ from surrogate_rel.inspection.assessment.dig_cautions import dig_cautions
 from surrogate_rel.inspection.assessment.hindcast import FORECASTS
 from surrogate_rel.inspection.assessment.result import LIKELY, Assessment
 from surrogate_rel.inspection.assessment.sampling_check import TOLERANCE
-from surrogate_rel.inspection.assessment.steps import newly_listed
-from surrogate_rel.inspection.clusters import USUAL_RULE, build_clusters, cluster_numbers
+from surrogate_rel.inspection.clusters import (
+    USUAL_RULE,
+    back_to_back,
+    build_clusters,
+    cluster_numbers,
+)
 from surrogate_rel.inspection.engine import tails
 from surrogate_rel.inspection.engine.model import as_reported
+from surrogate_rel.inspection.growth.posterior import DEEP
 from surrogate_rel.inspection.growth.tolerances import certainty_of, stated_stds
 from surrogate_rel.probability.distribution import Distribution
 from surrogate_rel.tables.table import name_rows
@@ -25,7 +30,7 @@ _MANY_UNMATCHED = 0.15
 
 def vendor_differences(assessment: Assessment) -> pd.Series:
     """Return our burst pressure over the vendor's, less 1, where both are modified B31G."""
-    found = assessment.reported
+    found = assessment.reported.query("depth == reading")
     if assessment.line.model.burst.name != "modified_b31g":
         return pd.Series([], dtype=float)
     return (found["burst"] / found["vendor_burst"].where(found["vendor_burst"] > 0) - 1).dropna()
@@ -33,22 +38,30 @@ def vendor_differences(assessment: Assessment) -> pd.Series:
 
 def cautions(assessment: Assessment) -> tuple[str, ...]:
     """Return the warnings, the gravest first."""
+    line = assessment.line
     found = [
         *_sampling_check(assessment),
+        *_discounted(assessment),
+        *_unmatched(assessment),
         *_hindcast(assessment),
         *dig_cautions(assessment),
+        *_back_to_back(assessment),
         *_bounds(assessment),
         *_distributions(assessment),
         *_pipe(assessment),
         *assessment.growth.warnings,
-        *assessment.line.latest.warnings,
-        *_sizing(assessment),
-        *_unmatched(assessment),
         *_circumferential(assessment),
+        *_sizing(assessment),
         *_rules(assessment),
         *_burst_model(assessment),
         *_interaction(assessment),
         *(warning for match in assessment.matches[-1:] for warning in match.warnings),
+        *line.latest.warnings,
+        *(
+            f"{line.digs.name}: {note}"
+            for note in (line.digs.notes if line.digs else ())
+            if line.digs
+        ),
     ]
     return tuple(dict.fromkeys(found))
 
@@ -69,6 +82,39 @@ def _sampling_check(assessment: Assessment) -> list[str]:
     return warnings
 
 
+def _discounted(assessment: Assessment) -> list[str]:
+    found, years = assessment.discounted, assessment.reinspection.years
+    is_later = (found["repair_year"] > found["repair_year_as_read"]).fillna(True)
+    parts = {
+        "would be due at once by the latest run alone": is_later
+        & found["repair_year_as_read"].eq(0),
+        "would be due sooner, and before the next inspection": is_later
+        & found["repair_year_as_read"].between(1, years - 1),
+        "read deep, but are estimated at more than a tolerance less": (
+            found["reason"].str.contains("estimate") & (found["depth_percent"] >= 100 * DEEP)
+        ),
+    }
+    texts = [
+        f"{is_it.sum():,} {text} ({name_rows(found['row'][is_it], 5)})"
+        for text, each in parts.items()
+        if (is_it := each.fillna(False).astype(bool)).any()
+    ]
+    evidence = "The digs" if not assessment.matches else "The earlier runs"
+    evidence += " and the digs" * bool(assessment.matches and assessment.line.digs)
+    text = f"{evidence} make some features less urgent: {'; '.join(texts)}. See discounted.csv."
+    return [text] * bool(texts)
+
+
+def _back_to_back(assessment: Assessment) -> list[str]:
+    found = assessment.reported
+    rows = found["row"].iloc[np.unique(back_to_back(found))]
+    text = (
+        f"Inside and outside metal loss overlap on {name_rows(rows, 6)}, so their depths are added "
+        "up. If the vendor has listed one feature twice, remove a row."
+    )
+    return [text] * (len(rows) > 0)
+
+
 def _hindcast(assessment: Assessment) -> list[str]:
     found, warnings = assessment.hindcast, []
     if found is None:
@@ -81,6 +127,13 @@ def _hindcast(assessment: Assessment) -> list[str]:
         warnings.append(
             f"In the hindcast the forecast's error, {found.rmse('forecast'):.1f} % of the wall, "
             f"was worse than that of {naive}. Do not rely on the later years of the programme."
+        )
+    if found.missed_new:
+        warnings.append(
+            f"In the hindcast {found.observed_new:,} new features were listed, where "
+            f"{found.expected_new:,.0f} were expected. Either corrosion has changed, or the tools "
+            "list different features, as with another reporting threshold. The forecast of new "
+            "corrosion takes the latest count as real: ask the vendor which it is."
         )
     return warnings + [
         f"In the hindcast {each.observed:,} features read deeper than {each.over_percent} %, where "
@@ -111,18 +164,24 @@ def _sizing(assessment: Assessment) -> list[str]:
     if estimates is not None and assessment.depths.validation is None:
         measured, stated = estimates.scatter(_DEEP), np.median(stated_stds(line, line.latest))
         if not 0.5 * stated < measured < 1.5 * stated:
+            outcome = (
+                "The measured one is used."
+                if measured > stated
+                else "The rest is taken as an error that all runs share, which only digs can show."
+            )
             warnings.append(
                 f"At a depth of {100 * _DEEP:.0f} % the runs show a sizing scatter of "
-                f"{100 * measured:.1f} % of the wall, where {100 * stated:.1f} % is stated. The "
-                "measured one is used. It cannot show an error that all tools share: digs can."
+                f"{100 * measured:.1f} % of the wall, where {100 * stated:.1f} % is stated. "
+                f"{outcome}"
             )
     return warnings
 
 
 def _unmatched(assessment: Assessment) -> list[str]:
     found = assessment.reported
-    is_deep = (found["depth"] > _DEEP) & (found["state"] == "active")
-    new = found[is_deep & newly_listed(found, assessment.growth)]
+    is_deep = (found["reading"] > _DEEP) & (found["state"] == "active")
+    intervals = assessment.growth.intervals
+    new = found[is_deep & found["row"].isin(intervals[-1].new.index if intervals else [])]
     if new.empty:
         return []
     text = (

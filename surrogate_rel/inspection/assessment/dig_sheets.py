@@ -63,6 +63,7 @@ def dig_sheets(listing: Listing, features: pd.DataFrame, repairs: pd.DataFrame) 
     size, wall = (conversion_factor(unit, "length") for unit in (units.size, units.wall))
     pressure = conversion_factor(units.pressure, "pressure")
     optional = {
+        "earlier [%]": found["earlier_depths"].mask(found["earlier_depths"] == ""),
         f"effective area burst [{units.pressure}]": found["effective_area_burst"] / pressure,
         **{name: found[name].mask(found[name] == "") for name in COORDINATES},
     }
@@ -81,7 +82,8 @@ def dig_sheets(listing: Listing, features: pd.DataFrame, repairs: pd.DataFrame) 
             f"distance [{units.distance}]": units.along(found["distance_m"]),
             "clock": found["clock"].map(clock_position),
             "surface": found["surface"],
-            "depth [%]": 100 * found["depth"],
+            "depth [%]": 100 * found["reading"],
+            "estimate [%]": (100 * found["estimate"]).round(),
             f"length [{units.size}]": found["length"] / size,
             f"width [{units.size}]": found["width"] / size,
             f"wall [{units.wall}]": found["wall"] / wall,

@@ -14,7 +14,8 @@ from surrogate_rel.inspection.clusters import build_clusters
 from surrogate_rel.inspection.engine.curves import Engine
 from surrogate_rel.inspection.engine.model import Defects, Pipe, quantiles
 from surrogate_rel.inspection.growth.depths import estimate_depths
-from surrogate_rel.inspection.growth.differences import FEWEST_PAIRS
+from surrogate_rel.inspection.growth.differences import FEWEST_PAIRS, reporting_threshold
+from surrogate_rel.inspection.growth.posterior import DEEP
 from surrogate_rel.inspection.growth.rates import Growth, estimate_growth
 from surrogate_rel.inspection.growth.tolerances import stated_stds
 from surrogate_rel.inspection.line import Line, years_between
@@ -39,7 +40,8 @@ class Hindcast:
 
     `counts` has, for some depths, how many features read deeper and how many were `expected` to: by
     a tool that meets the tolerance stated for the run before. `expected_noisy` is for one that
-    scatters as that run was measured to, and `expected_true` is for a perfect one.
+    scatters as that run was measured to, and `expected_true` is for a perfect one. New features
+    are counted above the reporting threshold of the run before.
     """
 
     years: float
@@ -49,6 +51,24 @@ class Hindcast:
     at_leak_depth: int
     expected_new: float
     observed_new: int
+    is_threshold_raised: bool = False
+
+    @property
+    def deep(self) -> pd.DataFrame:
+        """The features that were deep in the run before, or else the ten deepest."""
+        before = self.features["no_growth"]
+        return self.features[before >= min(DEEP - 1e-9, before.nlargest(FEWEST_PAIRS).min())]
+
+    def deep_bias(self, name: str) -> float:
+        """Return the mean error of one of FORECASTS on the deep features, in per cent of the wall."""
+        return 100 * float((self.deep[name] - self.deep["observed"]).mean())
+
+    @property
+    def missed_new(self) -> bool:
+        """Whether the count of new features is out by a factor of 2, and by more than chance."""
+        expected = max(self.expected_new, 1.0)
+        lowest = 0.0 if self.is_threshold_raised else expected
+        return bool(_is_far_out(self.observed_new, lowest, expected))
 
     def rmse(self, name: str) -> float:
         """Return the root mean square error of one of FORECASTS, in per cent of the wall."""
@@ -63,10 +83,7 @@ class Hindcast:
     def missed_counts(self) -> pd.DataFrame:
         """The counts that are out by a factor of 2 and by more than chance, for either tool."""
         both = self.counts[["expected", "expected_noisy"]]
-        low, high, seen = both.min(axis=1), both.max(axis=1), self.counts["observed"]
-        is_more = (seen > _FACTOR * high) & (special.pdtrc(seen - 1, high) < _CHANCE)
-        is_fewer = (_FACTOR * seen < low) & (special.pdtr(seen, low) < _CHANCE)
-        return self.counts[is_more | is_fewer]
+        return self.counts[_is_far_out(self.counts["observed"], both.min(axis=1), both.max(axis=1))]
 
     def to_record(self) -> dict[str, Any]:
         """Return the figures under the keys of results.json."""
@@ -76,12 +93,20 @@ class Hindcast:
             "features": len(self.features),
             "rmse_percent": {name: self.rmse(name) for name in FORECASTS},
             "mean_error_percent": (100 * errors.mean()).to_dict(),
+            "deep_bias_percent": {name: self.deep_bias(name) for name in FORECASTS},
+            "deep_features": len(self.deep),
+            "deep_from_percent": 100 * self.deep["no_growth"].min(),
             "beaten_by": self.beaten_by,
             "counts": self.counts.to_dict("records"),
             "expected_failures": self.expected_failures,
             "observed_at_leak_depth": self.at_leak_depth,
             "new_features": {"expected": self.expected_new, "observed": self.observed_new},
         }
+
+
+def _is_far_out(seen: Any, low: Any, high: Any) -> Any:
+    is_more = (seen > _FACTOR * high) & (special.pdtrc(seen - 1, high) < _CHANCE)
+    return is_more | ((_FACTOR * seen < low) & (special.pdtr(seen, low) < _CHANCE))
 
 
 def hindcast(
@@ -104,7 +129,8 @@ def hindcast(
     depths = estimate_depths(earlier, growth.estimates)
     everything = described_features(earlier, growth, depths)
     at = np.sort(pd.Index(everything["row"]).get_indexer(links["row_a"]))
-    found = everything.iloc[at].reset_index(drop=True)
+    # Each feature is scored against its own reading, so none is joined with another.
+    found = everything.iloc[at].reset_index(drop=True).assign(cluster=np.arange(at.size))
     defects = build_clusters(
         found, growth.rates.take(at), "none", line.model.burst, depths.forecasts
     ).defects
@@ -114,6 +140,8 @@ def hindcast(
     if years > engine.horizon:
         engine = Engine(line.model, int(np.ceil(years)))
     new_a_year = newly_listed(everything, growth).sum() / growth.intervals[-1].years
+    new = matches[-1].features.query("status == 'new' and state_b == 'active'")
+    before = reporting_threshold(earlier.latest.features)
     return Hindcast(
         years=years,
         features=found[["row"]].assign(
@@ -131,7 +159,8 @@ def hindcast(
         expected_failures=float(engine.curves(defects, np.array([years]), context).total.sum()),
         at_leak_depth=int((observed >= line.model.leak_depth - 1e-9).sum()),
         expected_new=float(new_a_year * years),
-        observed_new=len(matches[-1].features.query("status == 'new' and state_b == 'active'")),
+        observed_new=int((~(new["depth_b_percent"] / 100 < before)).sum()),
+        is_threshold_raised=reporting_threshold(line.latest.features) > before + 1e-9,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from surrogate_rel.compiled import Array
-from surrogate_rel.inspection.assessment.steps import newly_listed
+from surrogate_rel.inspection.assessment.steps import newly_listed, through_the_wall
 from surrogate_rel.inspection.clusters import (
     USUAL_RULE,
     Clusters,
@@ -128,7 +128,8 @@ class _Counter:
         clusters, deadline, curves = self.clusters, self.deadlines, self.curves
         is_resized = variant.depths is not base.depths or variant.rates is not base.rates
         # Only a response criterion can make a deadline depend on an estimate.
-        if line.criteria != base.line.criteria or (is_resized and line.responses):
+        is_rerated = not variant.depths.table["depth"].equals(base.depths.table["depth"])
+        if line.criteria != base.line.criteria or is_rerated or (is_resized and line.responses):
             clusters, deadline = self._rated_clusters(variant)
         elif is_resized:
             clusters = self._resized_clusters(variant)
@@ -198,7 +199,8 @@ def _of_depths(assessment: "Assessment", base: _Variant) -> Iterator[_Variant]:
     stated = float(assessment.reported["tolerance"].median())
     listed = line.latest.features["depth_tolerance"]
     is_dug = depths.validation is not None and depths.validation.applied is not None
-    if is_dug or depths.from_runs.any():
+    is_dug |= depths.table["field"].notna().any()
+    if is_dug or assessment.growth.estimates is not None:
         assumed = f"Depths as {'the digs correct' if is_dug else 'the runs estimate'} them"
         instead, other = f"as read, ±{100 * stated:.0f} %", as_read(line)
     else:
@@ -209,6 +211,7 @@ def _of_depths(assessment: "Assessment", base: _Variant) -> Iterator[_Variant]:
         else:
             wide = _WIDE_TOLERANCE if stated < 0.15 else _USUAL_TOLERANCE
             instead, other = f"±{100 * wide:.0f} %", as_read(line, wide / coverage)
+    other = through_the_wall(line, base.rates, other)
     yield replace(base, key="depth_error", assumed=assumed, instead=instead, depths=other)
 
 
@@ -229,13 +232,13 @@ def _of_growth(assessment: "Assessment", base: _Variant) -> Iterator[_Variant]:
         rates=replace(rates, factor=2.0),
     )
     is_new = newly_listed(features, assessment.growth)
-    if forecasts is None or not is_new.any():
+    if forecasts is None or assessment.growth.estimates is None or not is_new.any():
         return
     last = assessment.growth.intervals[-1]
     # Each quantile goes on at the pace that brought it from the threshold, if that is faster.
     pace = (forecasts.depths[:, :1] - np.nan_to_num(last.earlier_threshold)) / last.years
     fresh = forecasts.depths[:, :1] + pace * forecasts.years[:, None]
-    is_fresh = is_new[base.depths.from_runs].to_numpy()[:, None, None]
+    is_fresh = np.isin(np.arange(len(fresh)), base.depths.table["forecast"][is_new])[:, None, None]
     faster = np.where(is_fresh, np.maximum(forecasts.depths, fresh), forecasts.depths)
     yield replace(
         base,

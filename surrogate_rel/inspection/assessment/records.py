@@ -21,6 +21,7 @@ TABLE_NAMES: tuple[str, ...] = (
     "repairs.csv",
     "digs.csv",
     "dig_sheets.csv",
+    "discounted.csv",
     "rows.csv",
     "assessment.xlsx",
 )
@@ -37,6 +38,7 @@ def assessment_tables(assessment: "Assessment") -> Iterator[tuple[str, bytes]]:
     yield "repairs.csv", csv_bytes(assessment.repairs, DIGITS)
     yield "digs.csv", csv_bytes(assessment.digs, DIGITS)
     yield "dig_sheets.csv", csv_bytes(assessment.dig_sheets, DIGITS)
+    yield "discounted.csv", csv_bytes(assessment.discounted, DIGITS)
     yield "rows.csv", csv_bytes(assessment.line.latest.rows, DIGITS)
     yield "assessment.xlsx", workbook_bytes(_sheets(assessment))
 
@@ -97,6 +99,7 @@ def _sheets(assessment: "Assessment") -> dict[str, pd.DataFrame]:
         "Digs": (assessment.digs, _SHEET_ROWS, "earliest", "digs.csv"),
         "Repairs": (assessment.repairs, _SHEET_ROWS, "earliest", "repairs.csv"),
         "Dig sheets": (assessment.dig_sheets, _DIG_SHEET_ROWS, "earliest", "dig_sheets.csv"),
+        "Discounted": (assessment.discounted, _SHEET_ROWS, "earliest", "discounted.csv"),
         "Kilometres": (segments.dropna(axis=1, how="all"), _SHEET_ROWS, "earliest", "segments.csv"),
         "Features": (features, _SHEET_ROWS, "likeliest to fail", "features.csv"),
     }

@@ -61,6 +61,9 @@ class Assessment(Writable):
         Each kilometre and year: the annual probability without and with the repairs.
     repairs, digs : DataFrame
         The features to repair, and the excavations that they are grouped into, by urgency.
+    discounted : DataFrame
+        The features whose repair the other runs or the digs put off, or whose estimate lies more
+        than a tolerance below the reading.
     dig_sheets : DataFrame
         What a crew needs to find each feature that is due soon, in the listing's units.
     levers : DataFrame
@@ -152,7 +155,15 @@ class Assessment(Writable):
         found = self.reported
         plan = self.clusters.table.reindex(found["cluster"]).set_axis(found.index)
         dates = plan["due"].map({each: self._date(each) for each in plan["due"].dropna().unique()})
-        table = figures(found).assign(due_date=dates, comment=found["comment"])
+        table = figures(found).assign(
+            depth_percent=100 * found["reading"],
+            rated_depth_percent=100 * found["depth"],
+            field_depth_percent=100 * found["field"],
+            earlier_depths_percent=found["earlier_depths"],
+            pf_0_as_read=found["pf_0_as_read"],
+            due_date=dates,
+            comment=found["comment"],
+        )
         years = plan["year"].where(plan["year"] != NEVER).astype("Int64")
         table.insert(table.columns.get_loc("rate_mm_per_year") + 1, "repair_year", years)
         return table
@@ -175,6 +186,34 @@ class Assessment(Writable):
             for name, values in self._modes().items()
         }
         return pd.concat([self.described, total], axis=1).assign(**modes)
+
+    @cached_property
+    def discounted(self) -> pd.DataFrame:
+        """The features that the other runs or the digs make less urgent, the most urgent first.
+
+        Each is due later than by the latest run alone, or is estimated at more than its tolerance
+        below its reading.
+        """
+        found, table = self.reported, self.features
+        before = found["year_as_read"].where(found["year_as_read"] != NEVER).astype("Int64")
+        is_put_off = (table["repair_year"].fillna(NEVER) > before).fillna(False).astype(bool)
+        is_lowered = found["reading"] - found["estimate"] > found["tolerance"] + 1e-9
+        is_lowered &= found["state"] != "repaired"
+        reasons = ["repair put off; estimate far below the reading", "repair put off"]
+        table = table.assign(
+            repair_year_as_read=before,
+            reason=np.select(
+                [is_put_off & is_lowered, is_put_off], reasons, "estimate far below the reading"
+            ),
+        )
+        names = (
+            "row distance_m reason depth_percent earlier_depths_percent field_depth_percent "
+            "depth_estimate_percent depth_std_percent rate_mm_per_year pf_0_as_read pf_0 "
+            "repair_year_as_read repair_year"
+        )
+        table = table.loc[is_put_off | is_lowered, names.split()]
+        order = ["repair_year_as_read", "depth_percent"]
+        return table.sort_values(order, ascending=[True, False], kind="stable", ignore_index=True)
 
     def curves_by_mode(self) -> pd.DataFrame:
         """Return every feature's probabilities by year, by mode and by size of leak.
@@ -242,7 +281,8 @@ class Assessment(Writable):
         due["overdue"] = self._is_overdue(due["due_date"])
         names = (
             "row year dig reason km distance_m joint weld_distance_m cluster clock_deg surface "
-            "depth_percent length_mm erf recoated fpr due_date overdue comment"
+            "depth_percent length_mm erf recoated fpr due_date overdue comment "
+            "depth_estimate_percent earlier_depths_percent"
         )
         due = due[names.split()].astype({"year": int, "dig": int})
         return due.sort_values(["dig", "distance_m"], kind="stable", ignore_index=True)
@@ -275,6 +315,7 @@ class Assessment(Writable):
             lowest_fpr=groups["fpr"].min(),
             due_date=dates,
             overdue=self._is_overdue(dates),
+            depth_estimate_percent=groups["depth_estimate_percent"].max(),
         ).reset_index()
 
     @cached_property

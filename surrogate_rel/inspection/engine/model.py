@@ -19,6 +19,7 @@ Variable: TypeAlias = Distribution | float
 SMALLEST_FACTOR = 1e-3
 #: The standard normal scores at which `Forecasts` holds the quantiles of a depth.
 FORECAST_SCORES = np.concatenate([[-3.0, -2.0], np.arange(-1.5, 6.1, 0.5)])
+_FORECAST_YEARS = np.array([0.0, 2, 5, 10, 15, 20, 30, 50])
 
 
 def quantiles(variable: Variable, scores: Array) -> Array:
@@ -171,6 +172,23 @@ class Forecasts:
         """Return each feature's depth (rows) in a year, at standard normal scores (columns)."""
         by_score = np.moveaxis(self.depths, 1, -1) @ linear_weights(self.years, np.array([year]))[0]
         return np.maximum(by_score @ linear_weights(FORECAST_SCORES, scores).T, 0.0)
+
+    def widened(self, std: Array | float, shift: Array | float = 0.0) -> "Forecasts":
+        """Add to each feature an independent normal error, whose mean is `shift`."""
+        std, shift = (np.reshape(each, (-1, 1, 1)) for each in (std, shift))
+        return self.plus(Forecasts(self.years, shift + std * FORECAST_SCORES))
+
+    def plus(self, other: "Forecasts") -> "Forecasts":
+        """Add independent depths. The medians add, and the distances from them in quadrature."""
+        ours, theirs = (each.depths[..., FORECAST_SCORES == 0] for each in (self, other))
+        apart = np.sign(FORECAST_SCORES) * np.hypot(self.depths - ours, other.depths - theirs)
+        depths = np.maximum(ours + theirs + apart, 0)
+        return Forecasts(self.years, np.maximum.accumulate(depths, axis=1))
+
+
+def forecast_years(horizon: float) -> Array:
+    """Return the years at which forecasts are computed, up to the first that is far enough."""
+    return _FORECAST_YEARS[: np.searchsorted(_FORECAST_YEARS, horizon) + 1]
 
 
 def linear_weights(nodes: Array, places: Array) -> Array:

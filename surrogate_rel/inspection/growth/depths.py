@@ -8,23 +8,37 @@ import pandas as pd
 from scipy import special
 
 from surrogate_rel.compiled import Array
-from surrogate_rel.inspection.engine.model import FORECAST_SCORES, Forecasts, moments
+from surrogate_rel.inspection.engine.model import (
+    FORECAST_SCORES,
+    Forecasts,
+    Rates,
+    forecast_years,
+    moments,
+)
 from surrogate_rel.inspection.growth import tolerances
 from surrogate_rel.inspection.growth.posterior import Estimates
-from surrogate_rel.inspection.growth.tool_validation import FEWEST_DIGS, ToolValidation, correction
+from surrogate_rel.inspection.growth.tool_validation import (
+    FEWEST_DIGS,
+    ToolValidation,
+    correction,
+    outliers,
+)
+from surrogate_rel.inspection.growth.tracks import Index
 from surrogate_rel.inspection.line import Line
 from surrogate_rel.inspection.listings.digs import Digs
 
 # Features that read within about this much of a dig show what the runs make of such a reading.
 _ALIKE = 0.03
+_LEAST_STD = 1e-3
 
 
 @dataclass(frozen=True)
 class Depths:
     """`table` has a line for each feature of the latest run, in shares of the wall.
 
-    `estimate` and `estimate_std` are the mean and the standard deviation of the true depth. The
-    other columns are for the engine. A feature has either a `forecast`, its position in
+    `depth` is what the ERF and the rules use: the reading, or the `field` depth of a feature that
+    was dug. `estimate` and `estimate_std` are the mean and the standard deviation of the true
+    depth. The other columns are for the engine. A feature has either a `forecast`, its position in
     `forecasts`, or a `centre` to which an error is added: a normal one of `depth_std`, or where
     that is NaN the line's `depth_error`.
     """
@@ -35,7 +49,7 @@ class Depths:
 
     @property
     def from_runs(self) -> pd.Series:
-        """Which depths are estimated from matched runs."""
+        """Which depths have a forecast of their own, as those estimated from matched runs do."""
         return self.table["forecast"] >= 0
 
 
@@ -43,7 +57,8 @@ def as_read(line: Line, stds: Array | float | None = None) -> Depths:
     """Return the readings with their stated error, or with a normal one of `stds`."""
     mean, std = moments(line.model.uncertainty.depth_error)
     own = tolerances.own_stds(line, line.latest) if stds is None else stds
-    table = pd.DataFrame({"centre": line.latest.features["depth"]}).assign(depth_std=own)
+    readings = line.latest.features["depth"]
+    table = pd.DataFrame({"depth": readings, "field": np.nan, "centre": readings, "depth_std": own})
     is_common = table["depth_std"].isna()
     return Depths(
         table.assign(
@@ -65,52 +80,114 @@ def estimate_depths(line: Line, estimates: Estimates | None) -> Depths:
             ["depth", "depth", "depth_std"]
         ].to_numpy()
         depths = Depths(table, estimates.forecasts)
-    return depths if line.digs is None else _checked(depths, line, line.digs)
+    if line.digs is None or line.digs.pairs.empty:
+        return depths
+    validation = _validation(line, line.digs)
+    if (~validation.pairs["is_outlier"]).sum() >= FEWEST_DIGS:
+        depths, validation = _corrected(depths, line, validation)
+    return Depths(_with_field_depths(depths.table, validation), depths.forecasts, validation)
 
 
-def _checked(depths: Depths, line: Line, digs: Digs) -> Depths:
-    """Validate the tool, and correct the depths by what the digs found."""
-    certainty = tolerances.certainty_of(line, line.latest)
+def _stated_at(line: Line, pairs: pd.DataFrame) -> Array:
     stated = tolerances.stated_stds(line, line.latest)
-    at_digs = np.append(stated, np.median(stated))[digs.pairs["feature"]]
-    claimed = pd.Series(at_digs * tolerances.coverage_factor(certainty), digs.pairs.index)
-    pairs = digs.pairs.assign(tolerance=digs.pairs["tolerance"].fillna(claimed))
-    validation = ToolValidation(digs.name, pairs, certainty, digs.field_std, None)
-    if len(pairs) < FEWEST_DIGS:
-        return replace(depths, validation=validation)
+    return np.append(stated, np.median(stated))[pairs["feature"]]
 
+
+def _validation(line: Line, digs: Digs) -> ToolValidation:
+    certainty, pairs = tolerances.certainty_of(line, line.latest), digs.pairs
+    coverage = tolerances.coverage_factor(certainty)
+    claimed = pairs["tolerance"].fillna(pd.Series(coverage * _stated_at(line, pairs), pairs.index))
+    stds = np.hypot(claimed.to_numpy() / coverage, digs.field_std)
+    is_outlier = outliers((pairs["field"] - pairs["tool"]).to_numpy(), stds)
+    pairs = pairs.assign(tolerance=claimed, is_outlier=is_outlier)
+    return ToolValidation(digs.name, pairs, certainty, digs.field_std, None)
+
+
+def _corrected(
+    depths: Depths, line: Line, validation: ToolValidation
+) -> tuple[Depths, ToolValidation]:
+    """Correct every depth by what the digs found of the tool."""
+    pairs, field_std = validation.pairs.query("not is_outlier"), validation.field_std
     tool, field = pairs["tool"].to_numpy(), pairs["field"].to_numpy()
     readings, table = line.latest.features["depth"].to_numpy(), depths.table.copy()
-    applied, is_read = correction(tool, field - tool, digs.field_std), ~depths.from_runs
+    applied, is_read = correction(tool, field - tool, field_std), ~depths.from_runs
     # Features keep their standing among each other: one with twice the tolerance has twice the
     # error.
+    stated, at_digs = tolerances.stated_stds(line, line.latest), _stated_at(line, pairs)
     relative = stated / math.sqrt(np.mean(at_digs**2)) if at_digs.all() else np.ones(stated.size)
-    table.loc[is_read, ["centre", "estimate"]] = np.maximum(readings + applied.at(readings), 0)[
-        is_read, None
-    ].repeat(2, axis=1)
-    table.loc[is_read, ["depth_std", "estimate_std"]] = np.maximum(
-        applied.scatter * relative, 1e-3
-    )[is_read, None].repeat(2, axis=1)
+    moved = np.maximum(readings + applied.at(readings), 0)[is_read]
+    table.loc[is_read, "centre"] = table.loc[is_read, "estimate"] = moved
+    scatter = np.maximum(applied.scatter * relative, _LEAST_STD)[is_read]
+    table.loc[is_read, "depth_std"] = table.loc[is_read, "estimate_std"] = scatter
     if depths.forecasts is None:
-        return Depths(table, None, replace(validation, applied=applied))
+        return Depths(table), replace(validation, applied=applied)
 
     # The runs cannot see an error that all tools share. Digs can, so it is added to the forecasts.
     own = table[~is_read]
     alike = special.softmax(-0.5 * ((tool[:, None] - readings[~is_read]) / _ALIKE) ** 2, axis=1)
     expected = tool + alike @ (own["estimate"] - readings[~is_read]).to_numpy()
-    applied = correction(tool, field - expected, digs.field_std)
+    applied = correction(tool, field - expected, field_std)
     known = np.mean(alike @ own["estimate_std"].to_numpy() ** 2)
     further, shifts = math.sqrt(max(applied.scatter**2 - known, 0)), applied.at(readings[~is_read])
     moved = np.maximum(own["estimate"] + shifts, 0)
     table.loc[~is_read, "centre"] = table.loc[~is_read, "estimate"] = moved
     table.loc[~is_read, "estimate_std"] = np.hypot(own["estimate_std"], further)
-    forecasts = _widened(depths.forecasts, shifts, further)
-    return Depths(table, forecasts, replace(validation, applied=applied))
+    forecasts = depths.forecasts.widened(further, shifts)
+    return Depths(table, forecasts), replace(validation, applied=applied)
 
 
-def _widened(forecasts: Forecasts, shifts: Array, std: float) -> Forecasts:
-    """Add a shift and, in quadrature at each quantile, a normal error."""
-    median = forecasts.depths[..., FORECAST_SCORES == 0]
-    apart = np.sign(FORECAST_SCORES) * np.hypot(forecasts.depths - median, std * FORECAST_SCORES)
-    depths = np.maximum(median + shifts[:, None, None] + apart, 0)
-    return Forecasts(forecasts.years, np.maximum.accumulate(depths, axis=1))
+def _with_field_depths(table: pd.DataFrame, validation: ToolValidation) -> pd.DataFrame:
+    """Give each dug feature its field depth, unless that is likely a slip on the unsafe side."""
+    pairs = validation.pairs.query("feature >= 0 and not (is_outlier and field < tool)")
+    field, table = pairs.groupby("feature")["field"].max(), table.copy()
+    for name in ("depth", "field", "centre", "estimate"):
+        table.loc[field.index, name] = field
+    table.loc[field.index, ["depth_std", "estimate_std"]] = max(validation.field_std, _LEAST_STD)
+    table.loc[field.index, "forecast"] = -1
+    return table
+
+
+def added_up(depths: Depths, line: Line, rates: Rates, pairs: Index) -> Depths:
+    """Add to each feature the deepest of those on the other side of the wall.
+
+    `pairs` are the positions of features that lie back to back. Their errors are independent.
+    """
+    if not pairs.size:
+        return depths
+    links = pd.DataFrame(np.vstack([pairs, pairs[:, ::-1]]), columns=["own", "other"])
+    table = depths.table.copy()
+    own = np.unique(links["own"])
+
+    def deepest_behind(values: Array) -> Array:
+        found = np.zeros((own.size, *values.shape[1:]))
+        np.maximum.at(
+            found, own.searchsorted(links["own"]), values[own.searchsorted(links["other"])]
+        )
+        return found
+
+    for name in ("depth", "estimate"):
+        table.loc[own, name] += deepest_behind(table[name].to_numpy()[own])
+    stds = table["estimate_std"].to_numpy()[own]
+    table.loc[own, "estimate_std"] = np.hypot(stds, deepest_behind(stds))
+    table.loc[own, "depth"] = np.minimum(table["depth"][own], 1.0)
+    table.loc[own, "centre"], table.loc[own, "depth_std"] = table["estimate"][own], np.nan
+    alone = _forecasts_of(depths, line, rates, own)
+    both = alone.plus(Forecasts(alone.years, deepest_behind(alone.depths)))
+    before = np.zeros_like(both.depths[:0]) if depths.forecasts is None else depths.forecasts.depths
+    table.loc[own, "forecast"] = len(before) + np.arange(own.size)
+    return replace(
+        depths, table=table, forecasts=Forecasts(both.years, np.vstack([before, both.depths]))
+    )
+
+
+def _forecasts_of(depths: Depths, line: Line, rates: Rates, positions: Index) -> Forecasts:
+    """Return the forecasts of some features, whether or not they have one of their own."""
+    table, features = depths.table.iloc[positions], line.latest.features.iloc[positions]
+    years = forecast_years(line.criteria.years)
+    per_year = ((features["state"] == "active") / features["wall"]).to_numpy()[:, None]
+    grown = (per_year * rates.take(positions).quantiles(FORECAST_SCORES))[:, None] * years[:, None]
+    found = Forecasts(years, grown).widened(*table[["estimate_std", "estimate"]].to_numpy().T)
+    if depths.forecasts is not None:
+        own = table["forecast"].to_numpy()
+        found.depths[own >= 0] = depths.forecasts.depths[own[own >= 0]]
+    return found

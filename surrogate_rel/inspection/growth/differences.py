@@ -5,9 +5,11 @@ largest of the three. None is dropped for being negative: that would turn noise 
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -22,6 +24,11 @@ _HALF_STEP = 0.005
 _EDGE = 0.03
 # This share of the readings may lie below the threshold.
 _STRAYS = 0.005
+_FEWEST_FOR_A_TREND = 100
+# A run misses about this share of the features that it should list.
+_MISSED = 0.02
+# A run has copied calls if equal readings outnumber those a step or two apart by this factor.
+_MANY_EQUAL = 1.5
 
 
 class Estimate(NamedTuple):
@@ -44,7 +51,8 @@ class Differences:
 
     Both have `distance_m`, and `depth` and `growth` in walls: for a new feature, the least growth
     that brings it from the earlier threshold. `bias` is how much deeper the later run reads, and
-    `shared_error` the doubt, in walls, that does not average out over the pairs.
+    `shared_error` the doubt, in walls, that does not average out over the pairs. If far
+    more pairs read the same than chance allows, their later rows are `copies`, and no pairs.
     """
 
     years: float
@@ -55,6 +63,8 @@ class Differences:
     threshold_correction: float
     shared_error: float
     earlier_threshold: float
+    later_threshold: float = math.nan
+    copies: tuple[int, ...] = ()
 
     def rate(self, pairs: pd.DataFrame) -> Estimate | None:
         """Return the mean rate (mm a year) of some of the pairs, if they are enough to have one."""
@@ -65,12 +75,34 @@ class Differences:
         error = math.hypot(rates.sem(), self.shared_error * per_wall.mean())
         return Estimate(rates.mean(), error, len(rates))
 
+    @property
+    def appeared(self) -> pd.Index:
+        """The rows that would be `new` even if the earlier run had had the later one's threshold.
+
+        That is known only as a probability. So the rows are thinned, evenly over their depths.
+        """
+        if not self.later_threshold < self.earlier_threshold:
+            return self.new.index
+        change, depths = (
+            self.pairs["depth"] - self.pairs["depth_a"],
+            self.new["depth"].sort_values(),
+        )
+        if len(change) < FEWEST_PAIRS:
+            return depths.index[depths >= self.earlier_threshold]
+        before, noise = depths - change.median(), max(scatter_of(change), 2 * _HALF_STEP)
+        lower, higher = (
+            _MISSED + special.ndtr((threshold - before) / noise)
+            for threshold in (self.later_threshold, self.earlier_threshold)
+        )
+        return depths.index[np.diff(np.round(np.cumsum(lower / higher)), prepend=0) > 0]
+
     def to_record(self) -> dict[str, Any]:
         """Return the main figures. Depths are shares of the wall."""
         rate, change = self.rate(self.pairs), self.pairs["depth"] - self.pairs["depth_a"]
         return {
             "years": self.years,
             "pairs": len(self.pairs),
+            "copied_calls": len(self.copies),
             "negative_differences": int((change < 0).sum()),
             "mean_difference": change.mean(),
             "depth_bias": self.bias.mean,
@@ -82,8 +114,13 @@ class Differences:
         }
 
 
-def differences(match: RunMatch, years: float, settings: GrowthSettings) -> Differences:
-    """Return each feature's growth between two runs that are `years` apart."""
+def differences(
+    match: RunMatch, years: float, settings: GrowthSettings, stale: tuple[int, ...] = ()
+) -> Differences:
+    """Return each feature's growth between two runs that are `years` apart.
+
+    `stale` are rows of the earlier run whose readings are older than that run.
+    """
     pairs = _depth_pairs(match)
     thresholds = (
         reporting_threshold(match.earlier.features),
@@ -92,8 +129,11 @@ def differences(match: RunMatch, years: float, settings: GrowthSettings) -> Diff
     is_still = (pairs["state_a"] == pairs["state"]) & (pairs["state"] != "active")
     # Corrosion inside the pipe goes on under a sleeve.
     is_still &= (pairs["state"] == "manufacturing") | (pairs["surface"] != "internal")
-    bias, basis = _bias(pairs[is_still], thresholds, settings)
     active = pairs[(pairs["state"] == "active") & (pairs["state_a"] != "repaired")]
+    bias, basis = _bias(pairs[is_still], thresholds, settings)
+    steps = (100 * (active["depth"] - active["depth_a"])).round(6)
+    is_copy = (steps == 0) & _has_copies(steps)
+    copies, active = active.index[is_copy], active[~is_copy & ~active["row_a"].isin(stale)]
     change = active["depth"] - active["depth_a"]
     correction, error = 0.0, 0.0
     if len(active) >= FEWEST_PAIRS:
@@ -112,7 +152,30 @@ def differences(match: RunMatch, years: float, settings: GrowthSettings) -> Diff
         threshold_correction=correction,
         shared_error=math.hypot(bias.error, error),
         earlier_threshold=thresholds[0],
+        later_threshold=thresholds[1],
+        copies=tuple(copies),
     )
+
+
+def in_turn(
+    matches: Sequence[RunMatch], years: Iterable[float], settings: GrowthSettings
+) -> tuple[Differences, ...]:
+    """Return the differences of successive runs."""
+    found: list[Differences] = []
+    for match, apart in zip(matches, years, strict=True):
+        found.append(differences(match, apart, settings, found[-1].copies if found else ()))
+    return tuple(found)
+
+
+def _has_copies(steps: pd.Series) -> bool:
+    """Tell whether changes of 0 % are far more frequent than those of 1 or 2 % either way.
+
+    Readings that are rounded to 5 % are compared at 5 and 10 %.
+    """
+    unit = 5.0 if (steps % 5 == 0).mean() > 0.9 else 1.0
+    near = (steps / unit).round().value_counts().reindex([-2, -1, 1, 2], fill_value=0)
+    expected = _MANY_EQUAL * max(near.max(), 1)
+    return bool((steps == 0).sum() > expected + 3 * math.sqrt(expected))
 
 
 def reporting_threshold(features: pd.DataFrame) -> float:
@@ -154,6 +217,28 @@ def _bias(
     return Estimate(weight * found.mean, math.sqrt(weight) * found.error, len(still)), basis
 
 
+def scatter_of(changes: pd.Series) -> float:
+    """Return the noise in changes of depth, from below, since fast growers stretch the top."""
+    return float(changes.median() - changes.quantile(special.ndtr(-1)))
+
+
+def _shallow_scatter(pairs: pd.DataFrame, depth: float) -> float:
+    """Return the noise in the changes at a depth near the threshold, which hides it there.
+
+    It is extrapolated, as a power of the depth, from the middle and the deepest third of the pairs.
+    """
+    change, level = pairs["depth"] - pairs["depth_a"], (pairs["depth"] + pairs["depth_a"]) / 2
+    if len(pairs) < _FEWEST_FOR_A_TREND:
+        return scatter_of(change)
+    third = 3 * (level.rank(method="first") - 1) // len(level)
+    (low, near), (high, far) = (
+        (level[third == each].median(), scatter_of(change[third == each])) for each in (1, 2)
+    )
+    if not (far > near > 0 and high > low > depth):
+        return scatter_of(change)
+    return near * (depth / low) ** min(math.log(far / near) / math.log(high / low), 1.0)
+
+
 def _mean_change(pairs: pd.DataFrame, thresholds: tuple[float, ...]) -> Estimate:
     """Return the mean change of depth, as it would be if neither run had a reporting threshold.
 
@@ -162,8 +247,7 @@ def _mean_change(pairs: pd.DataFrame, thresholds: tuple[float, ...]) -> Estimate
     the density of the listed readings at the threshold, whatever the true depths are.
     """
     change = pairs["depth"] - pairs["depth_a"]
-    # Fast growers stretch the upper side of the differences, so the lower side measures the noise.
-    variance = (change.median() - change.quantile(special.ndtr(-1))) ** 2 / 2
+    variance = _shallow_scatter(pairs, max(thresholds) + _EDGE) ** 2 / 2
     # The first step is passed over, because some vendors round shallower readings up to it.
     earlier, later = (
         (pairs[name] - threshold - 2 * _HALF_STEP).between(0, _EDGE).mean() / _EDGE

@@ -1,8 +1,7 @@
-"""The model of a line's corrosion and of the tools that read it, as tables on a lattice.
+"""The model of a line's corrosion and of the tools that read it, on a lattice of depths.
 
-A feature has a true depth at the first run and deepens at a steady rate. Rates scatter about a
-local level, which changes along the line. A run reads the true depth plus its bias plus an error
-that may grow with depth, and lists the feature unless it misses it or reads below its threshold.
+A feature has a true depth at the first run. It then deepens steadily, at a rate that scatters
+about the local one, or suddenly between the last two runs. Depths are on the latest tool's scale.
 
 Every parameter is counted in standard deviations of its prior, from the prior's centre. The priors
 are weak: they matter on a line with a few dozen pairs, and hardly on one with hundreds.
@@ -13,88 +12,157 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from surrogate_rel.compiled import Array
+from surrogate_rel.inspection.growth.tracks import UNLISTED, Index
 
 #: The lattice of true depths has steps of 1 % of the wall, as listings do.
 STEP = 0.01
 DEPTHS = STEP * np.arange(121)
-FIRST_DEPTHS = DEPTHS[:101]
-#: Growth from the first run to the latest, in steps. Beyond ten steps the nodes are 11 % apart.
+#: Growth from the first run to the latest, in steps.
 GROWTHS = np.concatenate(
-    [[0.1, 0.3, 0.6, 1.0, 1.4], np.arange(2, 10), np.round(np.geomspace(10, 100, 23))]
+    [[0.02, 0.1, 0.3, 0.6, 1.0, 1.4], np.arange(2, 10), np.round(np.geomspace(10, 100, 18))]
 )
-#: Local levels of the rate, as powers of this ratio: from a third of the usual rate to 11 times it.
-LEVEL_RATIO = 2**0.25
-LEVELS = np.arange(-6, 15)
+#: Local levels of growth are whole powers of this ratio.
+LEVEL_RATIO = 1.1
 
-_GROWTH_EDGES = np.sqrt(GROWTHS[1:] * GROWTHS[:-1])
-_KNOTS = 10
-# The log density of first depths may bend by about this much at each knot. Less would force one
-# shape on every line; more would let the few deepest readings shape the tail by themselves.
-_BEND = 0.6
-# Of the rates of a whole line, when every parameter is at the centre of its prior.
-_MEAN_OVER_MEDIAN = 1.22
-_LEAST_SCATTER = 0.01
-_LEAST_SKEW = 0.01
-# The log of an unlike tool's scatter may be this far from the usual, so two tools differ by a
-# factor of 1.5 at most, as specifications of ±10 and ±15 % do. With more freedom, the fit to two
-# real runs took every deep reading for noise.
-_TOOLS_DIFFER = 0.2
-_DEEPEST_BLIND = 0.25
-_WIDEST_BLUR = 0.06
-_SHARED = (
-    "rate", "rate_scatter", "rate_shape", "level_scatter", "hot_share", "tilt",
-    "constant_error", "proportional_error", "skew", "depth_slope", "shallow_fall",
-)  # fmt: skip
-_OF_THE_RATES = ("rate", "rate_scatter", "rate_shape", "level_scatter", "hot_share", "tilt")
-_OF_EACH_RUN = ("bias", "error_scale", "miss", "blind_depth", "blind_blur")
+_EDGES = np.sqrt(GROWTHS[1:] * GROWTHS[:-1])
+_SUDDEN = GROWTHS[GROWTHS >= 10]
+_KNOTS = 7
+# Tools cannot size a feature that is nearly through the wall, so all readings from here on count
+# as one.
+_SATURATED = 0.95
+_LEAST_SCATTER = 0.005
+_SHARED = ("constant", "proportional", "mismatched", "rate_scatter", "sudden")
+_OF_EARLIER_RUNS = ("missed", "gain")
 
 
-class Tables(NamedTuple):
-    """What a set of parameters implies. Each has a leading axis over such sets.
+@dataclass(frozen=True)
+class Tool:
+    """How a run reads. Its scatter has a `constant` part and a `proportional` one.
 
-    `log_depths` is the log density of first depths, before `tilt` ties them to the growth. `rates`
-    has the chance of each of GROWTHS for each level that a feature can have, and `levels` the
-    share of the line at each of LEVELS. By run and true depth, `mean`, `scatter` and `skew`
-    describe a reading, and `detected` is the chance that the tool sees the feature at all.
+    It reads a depth of `pivot` as `bias` deeper, and any further depth times `gain`. It lists what
+    it reads above its `threshold`, but for the share `missed`. The share `mismatched` of its
+    readings belongs to another feature than the one followed.
     """
 
-    log_depths: Array
-    tilt: Array
-    rates: Array
-    levels: Array
-    mean: Array
-    scatter: Array
-    skew: Array
-    detected: Array
+    constant: float
+    proportional: float
+    threshold: float
+    bias: float = 0.0
+    gain: float = 1.0
+    pivot: float = 0.0
+    missed: float = 0.0
+    mismatched: float = 0.0
+
+    def scatter(self, depths: Array | float) -> Array:
+        """Return the standard deviation of the readings of some true depths."""
+        return np.hypot(self.constant, self.proportional * depths)
+
+    def stretched(self, depths: Array | float) -> Array:
+        """Return depths on the scale where the error is standard normal.
+
+        A normal error on any such scale makes a deeper reading favour a deeper feature. A normal
+        one whose scatter grows with the depth would not.
+        """
+        return np.arcsinh(self.proportional / self.constant * depths) / self.proportional
+
+    def score(self, readings: Array | float, depths: Array, scales: Array | float = 1.0) -> Array:
+        """Return the normal score of a reading. `scales` are scatters over the run's usual one."""
+        mean = self.pivot + self.bias + self.gain * (depths - self.pivot)
+        median = mean * np.exp(-0.5 * (scales * self.proportional) ** 2)
+        return (self.stretched(readings) - self.stretched(median)) / scales
+
+    def chances(self, rows: "Rows") -> Array:
+        """Return the chance of each of a run's distinct outcomes at each of DEPTHS."""
+        tops = np.where(rows.readings >= _SATURATED, np.inf, rows.readings + STEP / 2)
+        edges = np.array([rows.readings - STEP / 2, tops])[..., None]
+        scores = self.score(edges, DEPTHS, rows.scales[:, None])
+        # The nearer tail keeps its digits.
+        side = np.where(scores[0] > 0, -1.0, 1.0)
+        read = side * np.diff(special.ndtr(side * scores), axis=0)[0]
+        listed = special.ndtr(-self.score(self.threshold, DEPTHS))
+        read = (1 - self.mismatched) * read + self.mismatched * np.outer(rows.shares, listed)
+        found = 1 - self.missed
+        return np.vstack([np.ones(DEPTHS.size), 1 - found * listed, found * read])
+
+
+class Rows(NamedTuple):
+    """A run's distinct readings, each with its scatter over the usual one, and its frequency.
+
+    In the table of chances they follow two other rows: for any outcome, and for "not listed".
+    """
+
+    readings: Array
+    scales: Array
+    shares: Array
+
+
+def distinct_rows(readings: Array, stated: Array) -> tuple[Rows, Index]:
+    """Return a run's distinct outcomes, and each feature's row in the table of their chances."""
+    is_read = readings >= 0
+    usual = np.median(stated[is_read]) if is_read.any() else 1.0
+    scales = 1.2 ** np.round(np.log(stated[is_read] / usual) / np.log(1.2))
+    depths = np.minimum(STEP * np.round(readings[is_read] / STEP), _SATURATED)
+    distinct, which, counts = np.unique(
+        np.column_stack([depths, scales]), axis=0, return_inverse=True, return_counts=True
+    )
+    codes = (readings == UNLISTED).astype(np.int64)
+    codes[is_read] = 2 + which.ravel()
+    return Rows(distinct[:, 0], distinct[:, 1], counts / max(counts.sum(), 1)), codes
+
+
+class Model(NamedTuple):
+    """What a set of parameters implies.
+
+    A path is one way to grow. `paths` has the chance of each at each local level, and `first` the
+    chance of each first depth.
+    """
+
+    tools: tuple[Tool, ...]
+    paths: Array
+    first: Array
 
 
 @dataclass(frozen=True)
 class Population:
-    """What is known before the readings are used.
+    """What is known before the model is fitted.
 
-    `stated` is each run's claimed standard deviation. `biases` has, for each run but the last, how
-    much deeper the next one reads, and the doubt about that. `growth` is a first guess, in steps.
-    `levels` are those of LEVELS, widened for thick and thin walls. `features` is the number of
-    features, and `threshold` the least depth that a run lists. `unlikeness` runs from 0, for tools
-    that report the same features, to 1.
+    By run: `years` from the first, the `stated` standard deviation, the `thresholds`, and the
+    `biases`, which say how much deeper than the latest run it reads a depth of `pivots`.
+    `gain_doubt` is the doubt about the log of a gain. `levels` are the local mean growths, in steps.
     """
 
+    years: Array
     stated: Array
+    thresholds: Array
     biases: Array
-    growth: float
-    levels: NDArray[np.int64]
-    features: int
-    threshold: float
-    unlikeness: float
+    pivots: Array
+    gain_doubt: float
+    levels: Array
 
-    @cached_property
+    @property
     def size(self) -> int:
         """The number of parameters."""
-        return len(_SHARED) + len(_OF_EACH_RUN) * self.stated.size + _KNOTS - 2
+        return len(_SHARED) + len(_OF_EARLIER_RUNS) * (self.years.size - 1) + _KNOTS - 1
+
+    @cached_property
+    def shifts(self) -> Index:
+        """By path and run: how many steps deeper than at the first run a feature is."""
+        steady = np.outer(GROWTHS, self.years / self.years[-1])
+        sudden = np.outer(_SUDDEN, self.years == self.years[-1])
+        return np.round(np.vstack([steady, sudden])).astype(np.int64)
+
+    @cached_property
+    def rates(self) -> Array:
+        """The latest rate of each path, in steps a year."""
+        return np.append(GROWTHS / self.years[-1], _SUDDEN / np.diff(self.years)[-1])
+
+    def latest_depths(self, first: Array) -> Array:
+        """Return the chance of each depth at the latest run, on each path."""
+        steps = np.arange(first.size) - self.shifts[:, -1:]
+        return np.where(steps >= 0, first[steps], 0.0)
 
     @cached_property
     def _hats(self) -> Array:
@@ -103,136 +171,46 @@ class Population:
         Readings say next to nothing of that range. Left free, it can fill with countless shallow
         features, of which every reading then seems a gross overestimate: the unsafe side.
         """
-        roots = np.sqrt(np.maximum(FIRST_DEPTHS, self.threshold))
+        floor = np.clip(self.thresholds.min(), 0.0, 0.1)
+        roots = np.sqrt(np.clip(DEPTHS, floor, 1.0))
         knots = np.linspace(roots[0], 1, _KNOTS)
-        return np.array([np.interp(roots, knots, row) for row in np.eye(_KNOTS)])
+        return np.array([np.interp(roots, knots, row) for row in np.eye(_KNOTS)[1:]])
 
-    @cached_property
-    def _shallowness(self) -> Array:
-        return 2 * np.minimum(np.log((FIRST_DEPTHS + STEP) / (self.threshold + STEP)), 0) ** 2
+    def model(self, parameters: Array) -> Model:
+        """Return the model at some parameters."""
+        shared = dict(zip(_SHARED, parameters, strict=False))
+        by_run = parameters[len(_SHARED) : 1 - _KNOTS].reshape(-1, len(_OF_EARLIER_RUNS))
+        # The first of these is the slope of the log density, and each other bends it at a knot.
+        bends = parameters[1 - _KNOTS :] * np.append(3.0, np.ones(_KNOTS - 2))
+        log_depths = np.cumsum(np.cumsum(bends)) @ self._hats
+        first = special.softmax(log_depths)
+        return Model(self._tools(shared, by_run), self._paths(shared), first)
 
-    @property
-    def odd_share(self) -> float:
-        """The share of features taken to be unlike all others, in depth and again in rate.
+    def _paths(self, shared: dict[str, float]) -> Array:
+        """Steady growth is lognormal, with the local level as its mean."""
+        scatter = 0.2 + 0.8 * special.expit(shared["rate_scatter"] - 0.5)
+        beyond = special.ndtr(np.log(self.levels[:, None] / _EDGES) / scatter - scatter / 2)
+        steady = -np.diff(beyond, axis=1, prepend=1.0, append=0.0)
+        share = 0.1 * special.expit(1.5 * shared["sudden"] - 4)
+        sudden = np.tile(share / _SUDDEN / (1 / _SUDDEN).sum(), (self.levels.size, 1))
+        return np.hstack([(1 - share) * steady, sudden])
 
-        It is half a feature on the line. So a reading that the rest cannot explain is believed.
-        """
-        return 0.5 / self.features
-
-    def tables(self, parameters: Array) -> Tables:
-        """Return the tables for each row of `parameters`."""
-        count, runs = len(_SHARED), self.stated.size
-        shared = dict(zip(_SHARED, parameters.T[:count, :, None], strict=True))
-        for name in _OF_THE_RATES:
-            shared[name] = (1 - self.unlikeness) ** 2 * shared[name]
-        by_run = parameters[:, count : count + len(_OF_EACH_RUN) * runs].reshape(
-            len(parameters), -1, runs
-        )
-        own = dict(zip(_OF_EACH_RUN, by_run.swapaxes(0, 1), strict=True))
-        slopes = np.cumsum(_BEND * parameters[:, 2 - _KNOTS :], axis=1)
-        heights = np.pad(np.cumsum(slopes, axis=1), ((0, 0), (2, 0)))
-        heights += 2 * shared["depth_slope"] * np.arange(_KNOTS)
-        mean, scatter, skew = self._readings(shared, own)
-        return Tables(
-            heights @ self._hats - np.exp(shared["shallow_fall"]) * self._shallowness,
-            0.3 * shared["tilt"],
-            self._rates(shared),
-            _levels(shared),
-            mean,
-            scatter,
-            skew,
-            _detected(own),
-        )
-
-    def information(self, readings: Array, pairs: int) -> Array:
-        """Return a rough Hessian of minus the log posterior, which shortens the search."""
-        believed = pairs * (1 - self.unlikeness) ** 4
-        shared = dict.fromkeys(_SHARED, self.features / 500) | {
-            "rate": believed / 2,
-            "rate_scatter": believed / 100,
-            "tilt": believed / 200,
-            "constant_error": pairs / 2,
-            "proportional_error": pairs / 5,
-        }
-        own = np.repeat([pairs / 20, pairs / 100, 20, 20, 5], self.stated.size)
-        hessian = np.diag(1 + np.concatenate([list(shared.values()), own, np.zeros(_KNOTS - 2)]))
-        # The density of depths is a log-linear family, whose information is known.
-        at = np.round(np.minimum(readings, 1) / STEP).astype(int)
-        slopes = (
-            self.tables(np.eye(self.size)).log_depths
-            - self.tables(np.zeros((1, self.size))).log_depths
-        )
-        slopes[_SHARED.index("shallow_fall")] = 0.0
-        return hessian + self.features / 2 * np.cov(slopes[:, at])
-
-    def first_depths(self, log_depths: Array, tilt: Array) -> tuple[Array, Array]:
-        """Return the density of first depths for each growth, and the slope of its log in `tilt`.
-
-        On an old line the deeper features are often the faster ones, which a positive tilt says.
-        """
-        pull = np.outer(
-            np.log((GROWTHS + 1) / (self.growth + 1)), np.log(np.maximum(FIRST_DEPTHS, 0.1) / 0.2)
-        )
-        return special.softmax(log_depths + tilt * pull, axis=1), pull
-
-    def _rates(self, shared: dict[str, Array]) -> Array:
-        """Rates are normal after a Box-Cox power, from lognormal at 0 to normal at 1."""
-        median = self.growth / _MEAN_OVER_MEDIAN * np.exp(shared["rate"]) * LEVEL_RATIO**self.levels
-        scatter = 0.5 * np.exp(0.3 * shared["rate_scatter"])[..., None]
-        power = special.expit(1.5 * shared["rate_shape"] - 1.5)[..., None]
-        scores = np.expm1(power * np.log(_GROWTH_EDGES / median[..., None])) / (power * scatter)
-        masses = -np.diff(special.ndtr(-scores), axis=-1, prepend=1.0, append=0.0)
-        return (1 - self.odd_share) * masses + self.odd_share / GROWTHS.size
-
-    def _readings(self, shared: dict[str, Array], own: dict[str, Array]) -> tuple[Array, ...]:
-        # A bias between the first run and the last cannot be told from growth, so it stays as
-        # given. That of a run between them shows against the steady pace.
-        doubts = self.biases[:, 1] + 1e-9
-        steps = doubts * own["bias"][:, :-1]
-        steps += self.biases[:, 0] - steps.sum(axis=1, keepdims=True) * doubts**2 / (
-            doubts @ doubts
-        )
-        bias = np.pad(-np.cumsum(steps[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
-        usual = np.exp(np.log(self.stated).mean())
-        constant = 0.7 * usual * np.exp(0.8 * shared["constant_error"])
-        proportional = 0.1 * np.exp(shared["proportional_error"])
-        scatter = np.sqrt(constant**2 + (proportional * DEPTHS) ** 2)
-        # A third run shows which tool is the noisier. Two cannot tell that from a spread of rates.
-        freedom = _TOOLS_DIFFER * (1.0 if self.stated.size > 2 else self.unlikeness)
-        scale = np.exp(freedom * np.tanh(own["error_scale"])) * self.stated / usual
-        scatter = np.hypot(scale[..., None] * scatter[:, None], _LEAST_SCATTER)
-        skew = _LEAST_SKEW + np.tanh(scale * proportional) * special.expit(2 * shared["skew"])
-        return DEPTHS + bias[..., None], scatter, skew
-
-
-def _levels(shared: dict[str, Array]) -> Array:
-    """Most of the line is near the usual rate. A share of it may be at any level: a hot spot."""
-    scatter = 0.2 * np.exp(0.7 * shared["level_scatter"]) / np.log(LEVEL_RATIO)
-    near = special.softmax(-0.5 * (LEVELS / scatter) ** 2, axis=1)
-    share = special.expit(shared["hot_share"] - 3)
-    return (1 - share) * near + share / LEVELS.size
-
-
-def _detected(own: dict[str, Array]) -> Array:
-    """A tool misses a share of features at any depth, and more of the shallow ones.
-
-    The latest run's misses show as features that were not found again. An earlier run's misses look
-    just like new corrosion. They are allowed only so far as the runs are seen to disagree: where
-    nearly everything is found again, a deep feature without a match is taken to have grown.
-    """
-    last = np.exp(2 * own["miss"][:, -1:] - 3.5)
-    earlier = (0.02 + 5 * last + 100 * last**2) * special.expit(1.5 * own["miss"][:, :-1] - 1.4)
-    odds = np.hstack([earlier, last])[..., None]
-    blind = _DEEPEST_BLIND * (2 * special.expit(own["blind_depth"]) - 1)[..., None]
-    width = _WIDEST_BLUR * special.expit(own["blind_blur"] - 0.5)[..., None]
-    return special.expit((DEPTHS - blind) / width) / (1 + odds)
-
-
-def error_scores(errors: Array, skew: Array) -> tuple[Array, Array]:
-    """Return the normal score of an error, counted in units of its scatter, and the score's slope.
-
-    The error is a shifted lognormal with a mean of 0. It is normal when `skew` is small, and
-    makes the reading lognormal when `skew` equals the proportional error.
-    """
-    inner = np.maximum(skew * errors + np.exp(skew**2 / 2), 1e-12)
-    return np.log(inner) / skew, 1 / inner
+    def _tools(self, shared: dict[str, float], by_run: Array) -> tuple[Tool, ...]:
+        stated = self.stated[-1]
+        constant = np.hypot(0.6 * stated * np.exp(0.8 * shared["constant"]), _LEAST_SCATTER)
+        proportional = 0.7 * special.expit(shared["proportional"] - 1.8)
+        scales = self.stated[:-1] / stated
+        earlier = [
+            Tool(
+                constant=scale * constant,
+                proportional=min(scale * proportional, 1.0),
+                threshold=self.thresholds[run],
+                bias=self.biases[run],
+                gain=np.exp(self.gain_doubt * by_run[run, 1]),
+                pivot=self.pivots[run],
+                missed=special.expit(2 * by_run[run, 0] - 3),
+                mismatched=0.4 * special.expit(shared["mismatched"] - 3.5),
+            )
+            for run, scale in enumerate(scales)
+        ]
+        return (*earlier, Tool(constant, proportional, self.thresholds[-1]))

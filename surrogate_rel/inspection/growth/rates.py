@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,11 @@ from surrogate_rel.inspection.growth.differences import (
     FEWEST_PAIRS,
     Differences,
     Estimate,
-    differences,
+    in_turn,
 )
-from surrogate_rel.inspection.growth.posterior import Estimates, estimate_features
+from surrogate_rel.inspection.growth.estimation import estimate_features
+from surrogate_rel.inspection.growth.posterior import Estimates
 from surrogate_rel.inspection.growth.tolerances import stated_stds
-from surrogate_rel.inspection.growth.tracks import follow
 from surrogate_rel.inspection.line import Line, LineSection, Run, section_index, years_between
 from surrogate_rel.inspection.listings.positions import Mask
 from surrogate_rel.inspection.matching.runs import RunMatch
@@ -34,8 +34,6 @@ _LEAST_COV = 0.1
 # A listed rate is taken as a mean, with the scatter that the default distribution has.
 _LISTED_COV = 0.5
 _LEAST_RATE = 1e-6
-# A change of this many standard errors is no chance, even among some hundreds of comparisons.
-_CLEAR = 3.0
 
 
 @dataclass(frozen=True)
@@ -69,11 +67,8 @@ class Growth:
 
 def estimate_growth(line: Line, matches: Sequence[RunMatch]) -> Growth:
     """Return the rates to assess with. `matches` join each of the line's runs to the next."""
-    intervals = tuple(
-        differences(match, years_between(earlier.date, later.date), line.growth)
-        for match, (earlier, later) in zip(matches, pairwise(line.runs), strict=True)
-        if earlier.date and later.date
-    )
+    dates = [run.date for run in line.runs if run.date]
+    intervals = in_turn(matches, starmap(years_between, pairwise(dates)), line.growth)
     evidence = _Evidence(line, matches, intervals)
     features = line.latest.features
     index = section_index(line.sections, features["distance_m"].to_numpy())
@@ -109,6 +104,12 @@ def estimate_growth(line: Line, matches: Sequence[RunMatch]) -> Growth:
         rows += [("all sections", *row) for row in evidence.comparison(None)]
     warnings += _listed_warnings(line, is_active, is_listed) + evidence.outrunning(mean, is_own)
     whole = evidence.matched(None)
+    warnings += [
+        f"In the run of {run.date}, {len(each.copies):,} features read exactly as in the run "
+        "before, far more than chance allows. They seem to be copied, and measure no growth."
+        for run, each in zip(line.runs[1:], intervals, strict=True)
+        if each.copies
+    ]
     return Growth(
         Rates(tuple(distributions), np.where(is_own, -1, index), mean, std),
         pd.DataFrame(rows, columns=_COLUMNS),
@@ -193,16 +194,23 @@ class _Evidence:
             self.known_rates[interval, number] = each.rate(pairs)
         return self.known_rates[interval, number]
 
-    def matched(self, number: int | None) -> Estimate | None:
-        """Pool the intervals, unless the latest is clearly faster than all of them together."""
-        found = [
+    def _by_intervals(self, number: int | None) -> list[tuple[float, Estimate]]:
+        return [
             (each.years, estimate)
             for interval, each in enumerate(self.intervals)
             if (estimate := self.by_interval(interval, number))
         ]
-        if not found:
+
+    def pooled(self, number: int | None) -> Estimate | None:
+        """Return the mean rate over all the intervals that have one."""
+        found = self._by_intervals(number)
+        return shrinkage.pooled(found) if found else None
+
+    def matched(self, number: int | None) -> Estimate | None:
+        """Pool the intervals, unless the latest is clearly faster than all of them together."""
+        if (together := self.pooled(number)) is None:
             return None
-        together, latest = shrinkage.pooled(found), found[-1][1]
+        latest = self._by_intervals(number)[-1][1]
         return latest if latest.mean > together.interval[1] else together
 
     def comparison(self, number: int | None) -> list[tuple[str, int, float, float, float]]:
@@ -232,62 +240,19 @@ class _Evidence:
         if line.growth.source != "matched" or estimate is None:
             source = "default" if line.is_default("uncertainty.depth_rate") else "given"
             return line.model.uncertainty.depth_rate, source
-        return shrinkage.never_negative(estimate), "matched"
+        return self._never_negative(estimate), "matched"
+
+    def _never_negative(self, estimate: Estimate) -> float:
+        depths = self.line.latest.features.query("state == 'active'")["depth"]
+        return shrinkage.never_negative(estimate, depths.mean())
 
     def estimates(self) -> Estimates:
-        """Estimate from all runs, but from the last two alone where growth has clearly sped up."""
-        found, is_faster = self._from_run(0), self._has_sped_up()
-        if not is_faster[found.features.index].any():
-            return found
-        recent = self._from_run(len(self.matches) - 1)
-        return found.partly(recent, is_faster[found.features.index])
-
-    def _from_run(self, first: int) -> Estimates:
-        line, intervals = self.line, self.intervals[first:]
-        stated = [stated_stds(line, run.listing) for run in line.runs[first:]]
-        if any(run.listing.features["depth_tolerance"].isna().all() for run in line.runs[first:]):
-            # A default beside a stated tolerance does not show that one tool is the better.
-            usual = np.median(stated[-1])
-            stated = [each * usual / np.median(each) if each.any() else each for each in stated]
-        tracks = follow(self.matches[first:], stated, [each.years for each in intervals])
-        latest = line.latest.features
-        tracks = replace(
-            tracks,
-            wall=np.interp(tracks.distance_m, latest["distance_m"], latest["wall"]),
-            sections=section_index(line.sections, tracks.distance_m),
+        """Return the depths and rates of single features, which need pairs on some part."""
+        together, ahead = (
+            self._never_negative(each) if each else _LEAST_RATE
+            for each in (self.pooled(None), self.matched(None))
         )
-        # A feature cannot get shallower. So where the runs show little growth or none, a part of
-        # the measured change is put down to a bias between the tools.
-        per_rate = 1 / float(np.median(tracks.wall))
-        biases, growth = [], 0.0
-        for number, each in enumerate(intervals, first):
-            shown = self.by_interval(number, None)
-            rate = shrinkage.never_negative(shown) if shown else 0.0
-            excess = (rate - shown.mean) * each.years * per_rate if shown else 0.0
-            biases.append((each.bias.mean - excess, each.bias.error))
-            growth += rate * each.years * per_rate
-        return estimate_features(tracks, np.array(biases), growth, line.criteria.years)
-
-    def _has_sped_up(self) -> Mask:
-        """Tell for each feature whether its section or its kilometre grew faster than before."""
-        features, last = self.line.latest.features, len(self.intervals) - 1
-        is_faster = np.zeros(len(features), bool)
-        if not last:
-            return is_faster
-        index = section_index(self.line.sections, features["distance_m"].to_numpy())
-        for number in np.unique(index).tolist():
-            latest = self.by_interval(last, number)
-            is_faster[index == number] = latest is not None and latest == self.matched(number)
-        before, pairs = (
-            self._within(self.intervals[at].pairs, at + 1, None) for at in (last - 1, last)
-        )
-        usual, earlier = self.by_interval(last - 1, None), dict(list(before.groupby("km")))
-        for km, group in pairs.groupby("km"):
-            now = self.intervals[last].rate(group)
-            then = (self.intervals[last - 1].rate(earlier[km]) if km in earlier else None) or usual
-            if now and then and now.mean - then.mean > _CLEAR * math.hypot(now.error, then.error):
-                is_faster[(features["distance_m"] // 1000 == km).to_numpy()] = True
-        return is_faster
+        return estimate_features(self.line, self.matches, self.intervals, together, ahead)
 
     def outrunning(self, mean: Array, is_own: Mask) -> list[str]:
         """Warn of features without a rate of their own that grew far faster than the one used."""

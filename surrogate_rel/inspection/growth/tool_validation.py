@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 from numpy.typing import NDArray
+from scipy import special
 
 from surrogate_rel.compiled import Array
 from surrogate_rel.inspection.growth.tolerances import coverage_factor
@@ -20,6 +21,9 @@ FEWEST_DIGS = 5
 _K = 1.6448536
 _ROUNDING = 1e-9
 _SIGNIFICANT = 0.05
+# A dig that is this many standard deviations from the others is more likely a slip than an error
+# of the tool. If more than this share of the digs are, the tool is to blame.
+_OUTLYING, _MOST_OUTLIERS = 3.5, 0.1
 
 
 def level_2(within: int, digs: int, certainty: float) -> tuple[float, float, Verdict]:
@@ -44,6 +48,13 @@ def level_2(within: int, digs: int, certainty: float) -> tuple[float, float, Ver
     if high < certainty:
         return low, high, "rejected"
     return low, high, "exceeded" if low > certainty else "not contradicted"
+
+
+def outliers(misses: Array, stds: Array) -> NDArray[np.bool_]:
+    """Tell which digs miss by far more than the others do, and than the tolerances allow."""
+    apart = np.abs(misses - np.median(misses))
+    is_far = apart > _OUTLYING * np.maximum(stds, np.median(apart) / special.ndtri(0.75))
+    return is_far & (is_far.sum() <= max(_MOST_OUTLIERS * misses.size, 1))
 
 
 class Correction(NamedTuple):
@@ -85,7 +96,8 @@ def correction(readings: Array, misses: Array, field_std: float) -> Correction:
 class ToolValidation:
     """`pairs` has `row`, `tool`, `field` and the tool's `tolerance`, all in walls.
 
-    `applied` is what the assessment takes from the digs; None if they are too few.
+    A dig that `is_outlier` counts for the verdict only. `applied` is what the assessment takes from
+    the others; None if they are too few.
     """
 
     name: str

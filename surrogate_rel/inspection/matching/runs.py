@@ -17,6 +17,7 @@ from surrogate_rel.inspection.matching.alignment import Index
 from surrogate_rel.inspection.matching.odometers import Odometers, relate_odometers
 from surrogate_rel.inspection.matching.pairing import Pairing, neighbours, pair_features, turned
 from surrogate_rel.inspection.matching.records import TABLE_NAMES, matches_record, matches_tables
+from surrogate_rel.inspection.matching.verdicts import Verdict, overruled, without_denied_boxes
 from surrogate_rel.output.writable import Writable
 from surrogate_rel.reliability.execution.context import Context, Progress
 from surrogate_rel.tables.table import name_rows
@@ -135,6 +136,7 @@ def match_runs(
     later: Listing,
     diameter: float | str | None = None,
     *,
+    verdicts: Sequence[tuple[int, int, bool]] = (),
     progress: Progress | None = None,
 ) -> RunMatch:
     """Align two inspection runs of one line, and pair their girth welds and their features.
@@ -149,6 +151,9 @@ def match_runs(
     diameter : float or str, optional
         The outside diameter, in mm or with a unit. It only turns the widths of features into
         angles. By default it is the listings', or else 610 mm.
+    verdicts : sequence of (int, int, bool), optional
+        Your own verdicts, which overrule the pairing: a row of the earlier listing, a row of the
+        later one, and whether they are the same feature.
     progress : callable, optional
         Called as ``progress(label, fraction)`` while the work advances.
 
@@ -191,7 +196,9 @@ def match_runs(
         circumference,
         lambda done: report("pairing features", (1 + done) / 2),
     )
+    pairing = overruled(pairing, earlier, later, verdicts)
     features = _feature_table(first, later.features, pairing, circumference)
+    features = without_denied_boxes(features, verdicts)
     has_clocks = first["clock"].notna().any() and later.features["clock"].notna().any()
     return RunMatch(
         earlier=earlier,
@@ -207,13 +214,19 @@ def match_runs(
 
 
 def match_in_turn(
-    runs: Sequence[Listing], diameter: float | str | None, context: Context
+    runs: Sequence[Listing],
+    diameter: float | str | None,
+    context: Context,
+    verdicts: Sequence[Sequence[Verdict]] = (),
 ) -> tuple[RunMatch, ...]:
-    """Match each run with the next, and tell the context how far that has come."""
+    """Match each run with the next. `verdicts` are the user's, for each pair of runs."""
     count = len(runs) - 1
     return tuple(
         match_runs(
-            *pair, diameter, progress=context.within(None, at / count, (at + 1) / count).progress
+            *pair,
+            diameter,
+            verdicts=verdicts[at] if verdicts else (),
+            progress=context.within(None, at / count, (at + 1) / count).progress,
         )
         for at, pair in enumerate(pairwise(runs))
     )

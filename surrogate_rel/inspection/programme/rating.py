@@ -1,6 +1,6 @@
 """The deterministic figures of each feature, and the rules that set deadlines by them.
 
-All of them use the depth that the tool read, never an estimate of the true one.
+All of them use the depth that the tool read or the field measured, never an estimate.
 """
 
 import numpy as np
@@ -25,6 +25,8 @@ def rated(table: pd.DataFrame, line: Line) -> pd.DataFrame:
     if line.criteria.erf_from == "effective_area":
         # No pressure of the vendor's makes a hole safe.
         listed = table["effective_area_burst"].where(table["depth"] < 1 - _ROUNDING)
+        # Nor does one hold for more metal loss than the vendor read.
+        listed = listed.mask(table["depth"] > table.get("reading", 1.0) + _ROUNDING)
         used = np.where(listed > 0, listed, burst)
     return table.assign(
         burst=burst,
@@ -37,8 +39,10 @@ def rated(table: pd.DataFrame, line: Line) -> pd.DataFrame:
 
 def rated_clusters(table: pd.DataFrame, features: pd.DataFrame, line: Line) -> pd.DataFrame:
     """Rate clusters. The vendor's pressure holds only for one that is a single feature."""
-    listed = features.groupby("cluster")["effective_area_burst"].first().reindex(table.index)
-    return rated(table.assign(effective_area_burst=listed.where(table["members"] == 1)), line)
+    listed = features.groupby("cluster")[["effective_area_burst", "reading"]].first()
+    return rated(
+        table.assign(**listed.reindex(table.index).where(table["members"] == 1, axis=0)), line
+    )
 
 
 def figures(features: pd.DataFrame) -> pd.DataFrame:

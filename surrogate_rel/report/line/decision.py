@@ -159,7 +159,10 @@ def hindcast_summary(found: Hindcast) -> str:
         f"Predicted from the earlier runs, the latest readings of {len(found.features):,} features "
         f"were out by {found.rmse('forecast'):.1f} % of the wall (RMSE), against "
         f"{found.rmse('no_growth'):.1f} for no growth and {found.rmse('one_rate'):.1f} for one "
-        f"rate: {verdict}. Features {counts}. Failures: {found.expected_failures:.1f} expected, "
+        f"rate: {verdict}. On the {len(found.deep):,} deepest, the forecast was "
+        f"{abs(found.deep_bias('forecast')):.1f} % of the wall too "
+        f"{'deep' if found.deep_bias('forecast') >= 0 else 'SHALLOW'} on average. "
+        f"Features {counts}. Failures: {found.expected_failures:.1f} expected, "
         f"and {found.at_leak_depth:,} read as deep as a leak."
     )
 

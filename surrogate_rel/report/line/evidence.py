@@ -21,6 +21,10 @@ def hindcast_blocks(found: Hindcast | None) -> list[Block]:
             "Forecast": [name.capitalize() for name in FORECASTS.values()],
             "RMSE (% of wall)": [f"{each:.1f}" for each in record["rmse_percent"].values()],
             "Mean error (% of wall)": [f"{e:+.1f}" for e in record["mean_error_percent"].values()],
+            f"Mean error on the {record['deep_features']:,} that read "
+            f"{record['deep_from_percent']:.0f} % or more before": [
+                f"{each:+.1f}" for each in record["deep_bias_percent"].values()
+            ],
         }
     )
     titles = {
@@ -40,7 +44,8 @@ def hindcast_blocks(found: Hindcast | None) -> list[Block]:
             f"The line was assessed again without its latest run, and forecast {found.years:.1f} "
             "years ahead. Only features that were found again unrepaired can be scored, and the "
             f"readings that score them have errors of their own. Of new features, "
-            f"{found.expected_new:,.0f} were expected and {found.observed_new:,} were listed."
+            f"{found.expected_new:,.0f} were expected and {found.observed_new:,} were listed above "
+            "the threshold of the run before."
         ),
         Table(errors, "The errors of the forecast depths."),
         Table(counts, "The deep features. The tolerance and scatter are those of the run before."),
@@ -96,9 +101,7 @@ def sizing_blocks(assessment: Assessment) -> list[Block]:
                     for at, depth in enumerate(depths)
                 },
                 "Bias against the latest": runs["bias_percent"].map("{:+.1f}".format),
-                "Deep features not matched (%)": (100 * runs["unmatched_share"]).map(
-                    "{:.0f}".format
-                ),
+                "Features missed (%)": (100 * runs["unmatched_share"]).map("{:.0f}".format),
             }
         )
         caption = (

@@ -22,6 +22,7 @@ from surrogate_rel.report.common.style import (
 # Blues up to the target and oranges beyond it, so that the target is the sharpest step.
 _RATIO_COLOURS = ("#f7fbff", "#c6dbef", "#6baed6", "#fdae6b", "#e6550d", "#a63603", "#4d1a00")
 _RATIO_STEPS = (0.01, 0.1, 1 + 1e-9, 10, 100, 1000)
+_URGENT = "#d7191c"
 _YEARS = "Years after the latest run"
 _VIEWS = ("Without repairs", "With the programme")
 
@@ -76,9 +77,11 @@ def unrolled_pipe(
     )  # fmt: skip
     marks = {"s": 4 * size, "linewidths": 0.9 if size > 4 else 0.3}
     axes.scatter(*places[:, is_repaired], marker="x", color=GREY, label="Already repaired", **marks)
+    # These must stand out on the most crowded line, so they do not shrink with the other marks.
     axes.scatter(
-        *places[:, is_due], facecolors="none", edgecolors=COLOURS[1], label="Repair now", **marks
-    )
+        *places[:, is_due], s=60, marker="D", facecolors="none", edgecolors=_URGENT,
+        linewidths=1.4, label="Repair now", zorder=3,
+    )  # fmt: skip
     axes.set_xlabel("Distance (km)")
     if has_clock:
         axes.set(ylabel="Clock position (h)", ylim=(12.2, -0.2), yticks=range(0, 13, 3))

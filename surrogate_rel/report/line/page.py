@@ -43,6 +43,7 @@ _NO_HINDCAST = "None: nothing has tested the forecast on this line. That takes t
 _MOST_DIGS = 60
 _MOST_REPAIRS = 300
 _MOST_KILOMETRES = 8
+_MOST_DISCOUNTED = 15
 _SOURCES = {
     "default": "DEFAULT: not measured on this line",
     "given": "given",
@@ -87,6 +88,7 @@ def line_page(assessment: Assessment, painter: Painter | None = None) -> Page:
                 "Cautions", [Notice(each, "warning", "Caution.") for each in assessment.warnings]
             ),
             Section("Digs", _digs(assessment)),
+            Section("What the other evidence discounts", _discounted(assessment)),
             *illustrated,
             Section("Checks", _checks(assessment)),
             Section("Assumptions", _assumptions(assessment)),
@@ -120,7 +122,8 @@ def _decision(assessment: Assessment) -> list[Block]:
     if (found := assessment.hindcast) is None:
         blocks.append(Notice(_NO_HINDCAST, "warning", "Hindcast."))
     else:
-        tone: Tone = "danger" if found.beaten_by or len(found.missed_counts) else "good"
+        tone: Tone = "warning" if found.missed_new else "good"
+        tone = "danger" if found.beaten_by or len(found.missed_counts) else tone
         blocks.append(Notice(hindcast_summary(found), tone, "Hindcast."))
     if (validation := assessment.depths.validation) is not None:
         tone = "danger" if validation.to_record()["verdict"] == "rejected" else "good"
@@ -150,6 +153,17 @@ def _digs(assessment: Assessment) -> list[Block]:
             ],
         ),
     ]
+
+
+def _discounted(assessment: Assessment) -> list[Block]:
+    found = assessment.discounted
+    caption = (
+        "Features that are due later than by the latest run alone, or are estimated at more than "
+        "a tolerance below their reading. If a match is wrong, overrule it under [[matches]]."
+    )
+    caption += _part(found, _MOST_DISCOUNTED, "discounted.csv")
+    table = line_tables.discounted_table(found.head(_MOST_DISCOUNTED))
+    return [Table(table, caption)] if len(found) else []
 
 
 def _line(assessment: Assessment) -> list[Block]:

@@ -88,8 +88,29 @@ def dig_table(digs: pd.DataFrame, units: ListingUnits) -> pd.DataFrame:
             "Features": digs["features"],
             "First row": digs["first_row"],
             "Deepest (%)": digs["deepest_percent"].map("{:.0f}".format),
+            "Estimate (%)": digs["depth_estimate_percent"].map("{:.0f}".format),
             "ERF": digs["highest_erf"].map("{:.2f}".format),
             "Reason": digs["reason"],
+        }
+    )
+
+
+def discounted_table(found: pd.DataFrame) -> pd.DataFrame:
+    """Return some of the features that were discounted, formatted."""
+    years = {"Due by the reading (year)": "repair_year_as_read", "Due (year)": "repair_year"}
+    return pd.DataFrame(
+        {
+            "Row": found["row"],
+            "Read (%)": found["depth_percent"].map("{:.0f}".format),
+            "Earlier runs (%)": _texts(found["earlier_depths_percent"]),
+            "Field (%)": [number(each, ".0f") for each in found["field_depth_percent"]],
+            "Estimate (%)": [
+                f"{each.depth_estimate_percent:.0f} ± {each.depth_std_percent:.0f}"
+                for each in found.itertuples()
+            ],
+            "Pf now, by the reading": found["pf_0_as_read"].map(probability),
+            "Pf now": found["pf_0"].map(probability),
+            **{title: _texts(found[name]) for title, name in years.items()},
         }
     )
 

@@ -153,6 +153,7 @@ class DigsTable(Settings):
     file: Path
     sheet: Name | None = None
     columns: dict[str, str] = {}
+    events: dict[str, str] = {}
     field_std: Annotated[float, _quantity("fraction"), Field(ge=0, le=0.2)] = 0.03
 
 
@@ -167,6 +168,15 @@ class CriterionTable(Settings):
     name: Annotated[Name, Field(min_length=1)]
     when: str
     within: Annotated[float, BeforeValidator(_time), Field(ge=0, le=30)]
+
+
+class MatchTable(Settings):
+    """One of `[[matches]]`."""
+
+    row_a: Count
+    row_b: Count
+    same: bool
+    date: Date | None = None
 
 
 class SectionTable(Settings):
@@ -201,6 +211,7 @@ class LineFile(SettingsFile):
     digs: DigsTable | None = None
     sections: list[SectionTable] = []
     criteria: list[CriterionTable] = []
+    matches: list[MatchTable] = []
 
     @model_validator(mode="before")
     @classmethod

@@ -30,6 +30,7 @@ from surrogate_rel.inspection.line import (
     Response,
     Run,
     Sizing,
+    best_source,
 )
 from surrogate_rel.inspection.listings.digs import read_digs
 from surrogate_rel.inspection.listings.listing import Listing
@@ -165,7 +166,7 @@ def load_line(source: Source, **settings: Any) -> Line:
     runs = load_runs(file, path, sections, "tensile_strength" in model.burst.inputs)
     latest, sizing = runs[-1].listing, Sizing(**file.sizing.given())
     with located(path):
-        growth = _growth(file, runs)
+        growth = _growth(file, runs, sections)
         _check_effective_area(criteria, latest)
     model, origins = _with_listed_length_error(model, file, latest, sizing)
     digs = file.digs and read_digs(
@@ -174,6 +175,7 @@ def load_line(source: Source, **settings: Any) -> Line:
         file.digs.field_std,
         sheet=file.digs.sheet,
         columns=file.digs.columns,
+        events=file.digs.events,
     )
     if len(runs[-1].listing.features) * (criteria.years + 1) > limits.FEATURE_YEARS:
         raise InputError(
@@ -305,7 +307,9 @@ def _with_listed_length_error(
     return model, origins
 
 
-def _growth(file: LineFile, runs: tuple[Run, ...]) -> GrowthSettings:
+def _growth(
+    file: LineFile, runs: tuple[Run, ...], sections: tuple[LineSection, ...]
+) -> GrowthSettings:
     """A rate that is given comes first, then matched runs, then the listing's, then the age."""
     growth, source = GrowthSettings(**file.growth.given()), file.growth.source
     if source == "matched" and len(runs) < 2:
@@ -315,10 +319,7 @@ def _growth(file: LineFile, runs: tuple[Run, ...]) -> GrowthSettings:
         raise InputError('growth.source: "listed" needs a column of rates. Map it as depth_rate.')
     if source or file.uncertainty.depth_rate is not None:
         return growth
-    if len(runs) > 1 or is_listed:
-        return replace(growth, source="matched" if len(runs) > 1 else "listed")
-    is_dated = growth.installed or any(section.installed for section in file.sections)
-    return replace(growth, source="age") if is_dated else growth
+    return best_source(runs, growth, sections)
 
 
 def _sections(file: LineFile, folder: Path) -> tuple[LineSection, ...]:
