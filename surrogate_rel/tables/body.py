@@ -85,7 +85,8 @@ def read_body(layout: Layout) -> Body:
     rows = enumerate(layout.grid.rows(), 1)
     for number, row in islice(rows, layout.last_header_row):
         body.add_strays(number, row, limits.TABLE_COLUMNS)
-    for number, row in _without_far_strays(_filled(rows, layout.place), body):
+    shown = layout.grid.markup().unmerged(rows, layout.last_header_row)
+    for number, row in _without_far_strays(_filled(shown, layout.place), body):
         if first or len(row) != width or not _is_plainly_data(row, titles[0]):
             if _is_aside(row, titles, first):
                 body.skipped.append(number)

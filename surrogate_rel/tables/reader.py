@@ -91,11 +91,6 @@ def _refuse_unsaved_formulas(columns: Mapping[str, Column]) -> None:
 
 def _markup_notes(layout: Layout, body: Body) -> list[str]:
     markup = layout.grid.markup()
-    if markup is None:
-        return [
-            "In this kind of workbook, per-cent formats, unsaved formulas and hidden rows cannot "
-            "be seen. Save it as xlsx if it has any."
-        ]
     hidden = markup.hidden_rows and markup.hidden_rows.intersection(body.rows)
     return [f"Hidden in the workbook, and read like the rest: {name_rows(hidden)}."] * bool(hidden)
 

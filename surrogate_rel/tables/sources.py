@@ -48,7 +48,7 @@ class Grid:
     rows: Callable[[], Iterator[Sequence[Any]]]
     sheet: str | None = None
     notes: tuple[str, ...] = ()
-    markup: Callable[[], Markup | None] = Markup
+    markup: Callable[[], Markup] = Markup
 
 
 def open_grids(path: Path, sheet: str | None) -> list[Grid]:

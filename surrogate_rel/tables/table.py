@@ -1,5 +1,6 @@
 """The columns that were found in a file, with the row numbers that a spreadsheet shows."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from surrogate_rel.tables.headers import Header
 from surrogate_rel.units import Kind, conversion_factor, unit_kind
 
 _MOST_ROWS_NAMED = 12
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+")
 
 
 def name_rows(rows: Iterable[int], most: int = _MOST_ROWS_NAMED) -> str:
@@ -141,6 +143,8 @@ class Table:
         positions = sorted(each for each in positions if where is None or where[each])
         if positions:
             example = as_text(self.columns[name].cells[positions[0]])[:40]
+            if _SPREADSHEET_ERROR.fullmatch(example):
+                wanted = "a value, but a spreadsheet's error. Mend the formula, or empty the cell."
             raise InputError(
                 f"{self.place}: column '{self.header(name)}', {name_rows(self.rows[positions])}: "
                 f"'{example}' is not {wanted}"

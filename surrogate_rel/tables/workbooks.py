@@ -14,6 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from surrogate_rel import limits
 from surrogate_rel.errors import InputError, located, suggest
 from surrogate_rel.tables.markup import Markup, read_markup
+from surrogate_rel.tables.other_markup import other_markup
 from surrogate_rel.tables.packing.workbook import drop_blanks, pack_archive, pack_compound_file
 
 _ZIP = b"PK\x03\x04"
@@ -37,10 +38,10 @@ def is_workbook(content: bytes) -> bool:
 
 
 class Sheet(NamedTuple):
-    """Functions that yield a sheet's rows, and that return its markup if that can be seen."""
+    """Functions that yield a sheet's rows, and that return its markup."""
 
     rows: Callable[[], Iterator[Sequence[Any]]]
-    markup: Callable[[], Markup | None]
+    markup: Callable[[], Markup]
 
 
 def open_sheets(path: Path, content: bytes, sheet: str | None) -> dict[str, Sheet]:
@@ -65,9 +66,10 @@ def open_sheets(path: Path, content: bytes, sheet: str | None) -> dict[str, Shee
             raise _damaged(path, error) from None
 
     @cache
-    def markup(name: str) -> Markup | None:
+    def markup(name: str) -> Markup:
         try:
-            return read_markup(content, name)
+            number = workbook.sheet_names.index(name)
+            return read_markup(content, name) or other_markup(content, number)
         except _DAMAGE as error:
             raise _damaged(path, error) from None
 
@@ -79,7 +81,7 @@ def open_sheets(path: Path, content: bytes, sheet: str | None) -> dict[str, Shee
             found = map(([""] * start[1]).__add__, found)
         if original := places.get(workbook.sheet_names.index(name)):
             found = original.unpack(found)
-        return (markup(name) or Markup()).applied(found)
+        return markup(name).applied(found)
 
     names = _sheet_names(path, workbook, sheet)
     return {name: Sheet(partial(rows, name), partial(markup, name)) for name in names}

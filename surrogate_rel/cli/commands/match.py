@@ -39,7 +39,7 @@ def command(
     is random, so --seed and --jobs change nothing.
     """
     from surrogate_rel.cli.console import print_table, print_text, progress_bar
-    from surrogate_rel.inspection.growth.differences import differences
+    from surrogate_rel.inspection.growth.differences import in_turn
     from surrogate_rel.inspection.growth.matched_runs import MatchedRuns
     from surrogate_rel.inspection.line import GrowthSettings
     from surrogate_rel.inspection.listings.reader import read_runs
@@ -81,9 +81,7 @@ def command(
                 runs, diameter, Context(progress=progress).within(None, 0.3, 0.8)
             )
             progress("tables and report", 0.8)
-            growth = [
-                differences(*each, GrowthSettings()) for each in zip(matches, years, strict=False)
-            ]
+            growth = in_turn(matches, years, GrowthSettings()) if years else ()
             MatchedRuns(matches, growth).publish(output, page_files(match_page(matches, growth)))
     for position, match in enumerate(matches):
         print_table(match_table(match).frame, f"{match.earlier.place} to {match.later.place}")

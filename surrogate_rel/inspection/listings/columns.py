@@ -56,7 +56,7 @@ FIELDS = (
         _with("log, absolute, abs, odometer, odo, ILI, wheel, pipeline, start, feature, "
               "start point, ",
               "distance, dist")
-        + listed("ILI wheel count, wheel count, odometer, odo, chainage, distance from launcher, "
+        + listed("ILI wheel count, wheel count, wheel, odometer, odo, chainage, distance from launcher, "
                  "distance from start, dist from launch, KP, kilometre point, PK, station, "
                  "stationing, axial position, axial pos, axial location, measure, "
                  "position, location, distanz, entfernung, distancia, distanza, afstand, "
@@ -70,6 +70,7 @@ FIELDS = (
         tuple(f"{start} {weld}" for start in listed("distance to, dist to, to, distance from, "
               "dist from, from") for weld in (*_UPSTREAM_WELD, "weld", "GW", "girth weld"))
         + _with(", ".join((*_UPSTREAM_WELD, "relative, rel, weld, GW")), "distance, dist, offset")
+        + _with("distance, dist", ", ".join(_UPSTREAM_WELD))
         + listed("relative position, distance in joint, position in joint, distance relative"),
         **_LONG,
     ),
@@ -155,7 +156,7 @@ FIELDS = (
         _with("o'clock, clock, orientation, circumferential, circ, angular",
               ", position, pos, location")
         + listed("clock orientation, orientation o'clock, orientation clock, feature orientation, "
-                 "orient, angle, azimuth, hour, uhrzeit, uhrlage, umfangslage, position horaire, "
+                 "orient, angle, degrees, azimuth, hour, uhrzeit, uhrlage, umfangslage, position horaire, "
                  "posicion horaria, orientacion, klokpositie"),
         unlike=r"seam|weld|\bend",
     ),
@@ -164,7 +165,7 @@ FIELDS = (
         "surface",
         listed("ID/OD, int/ext, ext/int, internal/external, surface location, surface, "
                "surface loc, surf loc, surf, wall side, side, wall surface, internal, location, "
-               "lage"),
+               "lage, int ext, ext int, ID OD, internal external, inner outer, I/E, I/O"),
     ),
     Field("repaired", listed("repaired, is repaired, under repair")),
     Field(
@@ -174,8 +175,8 @@ FIELDS = (
     ),
     Field(
         "diameter",
-        _with("pipe, outside, outer, nominal, ", "diameter")
-        + listed("OD, pipe OD, durchmesser, diametre, diametro"),
+        _with("pipe, outside, outer, nominal, nom, ", "diameter, dia, diam")
+        + listed("OD, pipe OD, nominal OD, nom OD, durchmesser, diametre, diametro"),
         kinds=("length",),
         usual_units=("mm", "in"),
         plausible=(60, 1500),

@@ -6,16 +6,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from surrogate_rel.errors import InputError
 from surrogate_rel.inspection.listings.columns import FIELDS, how_to_map
 from surrogate_rel.inspection.listings.events import UNKNOWN, role_of
 from surrogate_rel.inspection.listings.positions import is_no_odometer
+from surrogate_rel.tables.cells import is_blank
 from surrogate_rel.tables.fields import Field, is_switched_off
 from surrogate_rel.tables.headers import name_key, split_header
 from surrogate_rel.tables.inference import could_replace
 from surrogate_rel.tables.reader import read_table
 from surrogate_rel.tables.table import Table
-from surrogate_rel.units import unit_kind
+from surrogate_rel.units import is_imperial, unit_kind
 
 _END = r"\b(end|stop|finish|final|last)(point)?\b|\bto\b(?! *[a-z]{4})"
 _START = r"\b(start|begin\w*|from|initial|first)(point)?\b"
@@ -73,7 +76,18 @@ _LOOKS_LIKE = _TELLING | {
     ),
     "maop": (r"\bma?op\b|\bmawp\b|(operat|work)\w* press", r"/|ratio|burst|safe"),
     "smys": (r"smys|yield", r"%|/"),
-    "diameter": (r"diam", r"reduc|%|inner|intern|dent|min|max"),
+    "diameter": (
+        r"diam|\bdia\b|\bo\.?d\b|\bnps\b|\bdn\b|pipe size|ø",
+        r"reduc|%|inner|intern|dent|\bmin|max|\bi\.?d\b",
+    ),
+    "surface": (
+        r"\b(int|ext)(ern\w*|erior)?\b|\b(in|out)side\b|\b(id\W*od|od\W*id)\b|surf|\bside\b",
+        r"diam|\bdia\b|press|coat|area|depth",
+    ),
+    "weld_distance": (
+        r"(?=.*(weld|\bu?s?gwd?\b|joint|\brel))(?=.*(dist|offset|\bpos|\bto\b|\bfrom\b))",
+        r"\bd/?s\b|down|next|seam|long|clock",
+    ),
     "repaired": (r"repair|sleeve", r"factor|ratio|due|recomm|year|date|prior|crit"),
     "effective_area_burst": (_AREA, r"safe|length|depth|erf|rpr|ratio"),
 }
@@ -118,6 +132,8 @@ def read_columns(
         shares = {header: _known_share(rest, name, events) for name, header in fields.items()}
         if not is_named and "event" not in columns and max(shares.values()) > _KNOWN_SHARE:
             found["event"] = max(shares, key=shares.__getitem__)
+    if not is_named and "event" not in {**columns, **found} and _has_events_in_comments(table, events):
+        found["event"] = table.header("comment")
     if found:
         table = read_table(path, FIELDS, sheet=sheet, columns={**columns, **found})
     if "distance" not in columns and is_no_odometer(table):
@@ -126,12 +142,38 @@ def read_columns(
             found["weld_distance"] = table.header("distance")
         kept = [field for field in FIELDS if field.name != "distance"]
         table = read_table(path, kept, sheet=sheet, columns={**columns, **found})
+    table = _with_unit_of_the_odometer(table)
     notes = [f"Column '{header}' was taken for the {name}." for name, header in found.items()]
     if "width" not in table and "clock_end" not in table:
         notes.append("No column gives the width as a length, so each feature is taken as square.")
     if "event" not in table and "identification" not in table:
         notes.append("No column names the events, so every row with a depth counts as corrosion.")
     return replace(table, notes=(*table.notes, *notes))
+
+
+def _has_events_in_comments(table: Table, events: Mapping[str, str]) -> bool:
+    """Where every row has a depth, a comment such as "near a dent" does not say what the row is."""
+    depths = table.text("depth" if "depth" in table else "remaining_wall")
+    has_depth = np.array([not is_blank(each) for each in depths])
+    if has_depth.all() or not has_depth.any():
+        return False
+    shares = (_known_share(each, "comment", events) for each in (table, table.subset(has_depth, "")))
+    return max(shares) > _KNOWN_SHARE
+
+
+def _with_unit_of_the_odometer(table: Table) -> Table:
+    """Read lengths along a joint in feet, not in metres, where only the odometer has a unit."""
+    if not is_imperial(table.units.get("distance", "")):
+        return table
+    units, notes = dict(table.units), list(table.notes)
+    for name in sorted({"weld_distance", "joint_length"} & units.keys()):
+        column = table.columns[name]
+        if not (column.header.unit or column.numbers.units):
+            start = f"Column '{column.header.text}' has no unit"
+            units[name] = "ft"
+            notes = [each for each in notes if not each.startswith(start)]
+            notes.append(f"{start} and was read in ft, since the odometer is imperial.")
+    return replace(table, units=units, notes=tuple(notes))
 
 
 def unread_columns(table: Table, columns: Mapping[str, str]) -> list[str]:

@@ -1,11 +1,14 @@
 """Where things are: along the pipe, around it, and under repairs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from surrogate_rel.compiled import Array
 from surrogate_rel.errors import InputError
+from surrogate_rel.tables.headers import name_key
 from surrogate_rel.tables.table import Table, name_rows
 from surrogate_rel.units import unit_kind
 
@@ -15,6 +18,7 @@ USUAL_JOINT_M = 12.0
 _LONGEST_JOINT_M = 30.0
 _LONGEST_REPAIR_M = 30.0
 _LONGEST_LINE_M = 2e7
+_FEWEST_JOINTS = 3
 
 
 def joint_names(table: Table, distance: Array | None = None) -> pd.Series:
@@ -30,6 +34,31 @@ def joint_names(table: Table, distance: Array | None = None) -> pd.Series:
 def _joint_numbers(table: Table) -> pd.Series:
     digits = joint_names(table).str.extract(r"(\d+(?:[.,]\d+)?)")[0]
     return digits.str.replace(",", ".").astype(float)
+
+
+def joint_rows(
+    table: Table, rows: pd.DataFrame, events: Mapping[str, str], notes: list[str]
+) -> Mask:
+    """Find the rows that stand for girth welds under another name, such as "pipe section".
+
+    In a listing without welds, they are the rows that open most of its joints and are no anomaly.
+    """
+    joints, none = joint_names(table), np.zeros(len(table), bool)
+    if "joint" not in table or (rows["role"] == "weld").any():
+        return none
+    is_first = ~joints.duplicated() & (joints != "")
+    found = is_first & (rows["role"] == "other") & (rows["event"] != "")
+    found &= ~rows["event"].map(name_key).isin([name_key(each) for each in events])
+    if "weld_distance" in table:
+        found &= ~(np.abs(table.columns["weld_distance"].numbers.values) > 0)
+    names = rows["event"][found].value_counts()
+    if names.empty or names.iloc[0] < max(is_first.sum() / 2, _FEWEST_JOINTS):
+        return none
+    notes.append(
+        f"No row is called a girth weld. The {found.sum():,} rows that open a joint, mostly called "
+        f"'{names.index[0]}', are taken for them."
+    )
+    return found.to_numpy()
 
 
 def is_no_odometer(table: Table) -> bool:

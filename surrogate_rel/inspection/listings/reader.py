@@ -126,6 +126,7 @@ def _listing(
     notes = [*table.notes, *part.notes]
     warnings = [*part.warnings, *unread_columns(table, columns)]
     rows = classify_rows(table, events, warnings)
+    rows.loc[positions.joint_rows(table, rows, events, notes), "role"] = "weld"
     is_feature = rows["role"].isin(ASSESSED).to_numpy()
     is_weld = (rows["role"] == "weld").to_numpy()
     is_cover = rows["role"].str.startswith(("repair", "recoat")).to_numpy()
@@ -190,7 +191,14 @@ def _refuse(table: Table, field: str, wrong: Mask, problem: str) -> None:
 def _depths(table: Table, walls: Array, is_feature: Mask) -> Array:
     field = depth_field(table)
     depths = table.numbers(field, is_feature)
-    _refuse(table, field, is_feature & np.isnan(depths), "metal loss has no depth. Fill it in.")
+    problem = "metal loss has no depth. Fill it in."
+    if "event" not in table and "identification" not in table:
+        header = table.header("comment") if "comment" in table else "HEADER"
+        problem = (
+            "a row with a length has no depth, and no column says what it is. If it is metal loss, "
+            f"fill in its depth. If not, name the events' column: {how_to_map('event', header)}."
+        )
+    _refuse(table, field, is_feature & np.isnan(depths), problem)
     if table.kind(field) == "length":
         problem = (
             "the depth is a length, but the wall is missing. Fill it in, or give --wall (in "

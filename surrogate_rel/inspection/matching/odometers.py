@@ -26,6 +26,7 @@ _CLOSE_M = 0.3
 _CLOSE_DEGREES = 20.0
 _ENOUGH_TO_TELL = 12
 _SAME_DIAMETER = 0.03
+_SAME_SCALE = 0.05
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def relate_odometers(earlier: Listing, later: Listing) -> Odometers:
     first, second = (
         run.welds["distance_m"].to_numpy() if has_welds else _landmarks(run) for run in runs
     )
+    numbered = has_welds and _agreeing_numbers(earlier, later)
     if has_welds and not (earlier.has_odometer and later.has_odometer):
         found, basis = _by_number(earlier, later), "weld numbers"
         # Numbers always pair, so only the features can confirm the line.
@@ -75,6 +77,8 @@ def relate_odometers(earlier: Listing, later: Listing) -> Odometers:
         ]
         is_confirmed = _is_significant(*counts)
         can_tell = min(len(run.features) for run in runs) >= _ENOUGH_TO_TELL
+    elif numbered:
+        found, is_confirmed, can_tell, basis = numbered, True, True, "weld numbers"
     else:
         found, is_confirmed, can_tell = _by_spacing(earlier, later, first, second, has_welds)
         basis = "the spacing of the girth welds" if has_welds else "the spacing of the features"
@@ -95,7 +99,9 @@ def relate_odometers(earlier: Listing, later: Listing) -> Odometers:
 
 def _check_diameters(earlier: Listing, later: Listing) -> None:
     first, second = (run.features["diameter"].dropna() for run in (earlier, later))
-    if len(first) and len(second) and abs(first.median() / second.median() - 1) > _SAME_DIAMETER:
+    # A line may change its diameter, so one size that both runs have is enough.
+    ratios = np.divide.outer(*(each.quantile(np.linspace(0, 1, 21)).to_numpy() for each in (first, second)))
+    if (np.abs(ratios - 1) > _SAME_DIAMETER).all():
         raise InputError(
             f"{earlier.place} and {later.place} are runs of different lines: their diameters are "
             f"{first.median():.4g} and {second.median():.4g} mm. Check that they are the right "
@@ -117,6 +123,34 @@ def _by_number(earlier: Listing, later: Listing) -> Alignment:
     pairs = pd.merge(*numbered, on="joint").sort_values("index_x")
     pairs = pairs[pairs["index_y"] == pairs["index_y"].cummax()]
     return Alignment(pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy(), 0.0)
+
+
+def _agreeing_numbers(earlier: Listing, later: Listing) -> Alignment | None:
+    """Return the pairs by joint number, if the joints' lengths bear those numbers out.
+
+    They must fit better than the numbers do when moved by one, on every part of the line. Runs that
+    each count their own welds part company at the first weld that one of them misses.
+    """
+    found = _by_number(earlier, later)
+    if found.first.size < max(_ENOUGH_TO_TELL, 0.9 * min(len(earlier.welds), len(later.welds))):
+        return None
+    ours, theirs = (
+        np.diff(run.welds["distance_m"].to_numpy()[at])
+        for run, at in ((earlier, found.first), (later, found.second))
+    )
+    if not abs((scale := np.median(theirs) / max(np.median(ours), 1e-9)) - 1) < _SAME_SCALE:
+        return None
+    scale = np.median(theirs / np.maximum(ours, 1e-9))
+    misfit, ahead, behind = (
+        np.abs(scale * ours[1:-1] - each) for each in (theirs[1:-1], theirs[2:], theirs[:-2])
+    )
+    for moved in (ahead, behind):
+        lead = np.sign(moved - misfit) * (np.abs(moved - misfit) > 1e-6)
+        # The worst stretch is the one over which the moved numbers gain the most.
+        worst = (np.maximum.accumulate(np.append(0, lead.cumsum())) - np.append(0, lead.cumsum())).max()
+        if lead.sum() < 3 * math.sqrt(np.abs(lead).sum()) or worst > _ENOUGH_TO_TELL:
+            return None
+    return found
 
 
 def _close_pairs(

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from surrogate_rel.tables.packing.places import Places
 
-_XLSB_ROW, _XLSB_BLANK, _XLSB_SHEET = 0, 1, 156
+XLSB_ROW, XLSB_BLANK, _XLSB_SHEET = 0, 1, 156
 # A short cell has no column of its own, but follows the cell before it.
-_XLSB_CELLS, _XLSB_SHORT_CELLS = frozenset({*range(2, 12), 62}), range(12, 19)
-_XLS_END, _XLS_PASSWORD, _XLS_SHEET, _XLS_RUN_OF_CELLS = 0x0A, 0x2F, 0x85, 0xBD
-_XLS_CELLS = frozenset({0x06, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E, _XLS_RUN_OF_CELLS})
+XLSB_CELLS, XLSB_SHORT_CELLS = frozenset({*range(2, 12), 62}), range(12, 19)
+_XLS_END, _XLS_PASSWORD, _XLS_SHEET, XLS_RUN_OF_CELLS = 0x0A, 0x2F, 0x85, 0xBD
+_XLS_CELLS = frozenset({0x06, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E, XLS_RUN_OF_CELLS})
 _STREAM_NAMES = tuple(name.encode("utf-16-le") for name in ("Workbook\0", "Book\0"))
 _SMALL_SECTOR, _SMALL_STREAM, _DIRECTORY_ENTRY = 64, 4096, 128
 
@@ -41,7 +41,7 @@ def _pack(
     return places
 
 
-def _xlsb_records(content: bytes) -> Iterator[tuple[int, int]]:
+def xlsb_records(content: bytes) -> Iterator[tuple[int, int]]:
     """Yield each record's type and offset. Type and size are written in groups of seven bits."""
     at = 0
     while at < len(content):
@@ -58,7 +58,7 @@ def _xlsb_records(content: bytes) -> Iterator[tuple[int, int]]:
 
 def xlsb_relations(book: bytes) -> list[bytes]:
     """Return, for each sheet that workbook.bin lists, the name of the relation to its file."""
-    starts = (at + 12 for kind, at in _xlsb_records(book) if kind == _XLSB_SHEET)
+    starts = (at + 12 for kind, at in xlsb_records(book) if kind == _XLSB_SHEET)
     return [
         book[at : at + 2 * int.from_bytes(book[at - 4 : at], "little")].decode("utf-16-le").encode()
         for at in starts
@@ -69,17 +69,17 @@ def pack_xlsb_sheet(sheet: bytes) -> tuple[bytes, Places] | None:
     """Return a sheet's file packed, with its cells' places; None if it can be read as it is."""
     rows, columns, following = set[int](), set[int](), set[int]()
     row = cell = steps = 0
-    for kind, at in _xlsb_records(sheet):
-        if kind == _XLSB_ROW:
+    for kind, at in xlsb_records(sheet):
+        if kind == XLSB_ROW:
             row, cell = at, 0
-        elif kind in _XLSB_CELLS or kind == _XLSB_BLANK:
+        elif kind in XLSB_CELLS or kind == XLSB_BLANK:
             cell, steps = at, 0
-        elif kind in _XLSB_SHORT_CELLS:
+        elif kind in XLSB_SHORT_CELLS:
             if not cell:  # with nothing to follow, its place is not ours to change
                 return None
             steps += 1
             following.add(struct.unpack_from("<I", sheet, cell)[0] + steps)
-        if kind in _XLSB_CELLS or kind in _XLSB_SHORT_CELLS:
+        if kind in XLSB_CELLS or kind in XLSB_SHORT_CELLS:
             rows.add(row)
             columns.add(cell)
     records = bytearray(sheet)
@@ -87,7 +87,7 @@ def pack_xlsb_sheet(sheet: bytes) -> tuple[bytes, Places] | None:
     return None if places is None else (bytes(records), places)
 
 
-def _xls_records(stream: bytearray, at: int) -> Iterator[tuple[int, int, int]]:
+def xls_records(stream: bytearray, at: int) -> Iterator[tuple[int, int, int]]:
     """Yield the type, offset and size of each record of the part that starts at `at`."""
     while True:
         kind, size = struct.unpack_from("<HH", stream, at)
@@ -97,16 +97,29 @@ def _xls_records(stream: bytearray, at: int) -> Iterator[tuple[int, int, int]]:
         at += 4 + size
 
 
+def _padded(content: bytes) -> NDArray[np.uint8]:
+    return np.frombuffer(content + bytes(-len(content) % _SMALL_STREAM), np.uint8).copy()
+
+
+def xls_stream(content: bytes) -> bytearray:
+    """Return the records of an xls file."""
+    data = _padded(content)
+    return bytearray(data.reshape(-1, _SMALL_SECTOR)[_workbook_blocks(data)].tobytes())
+
+
+def xls_sheet_starts(stream: bytearray) -> list[int]:
+    """Return where each sheet's records start."""
+    book = xls_records(stream, 0)
+    return [struct.unpack_from("<I", stream, at)[0] for kind, at, _ in book if kind == _XLS_SHEET]
+
+
 def pack_xls(content: bytes) -> tuple[bytes, dict[int, Places]]:
     """Return the file with its sparse sheets packed, and their places by the sheet's number."""
-    data = np.frombuffer(content + bytes(-len(content) % _SMALL_STREAM), np.uint8).copy()
-    blocks = _workbook_blocks(data)
-    stream = bytearray(data.reshape(-1, _SMALL_SECTOR)[blocks].tobytes())
-    book = list(_xls_records(stream, 0))
-    if any(kind == _XLS_PASSWORD for kind, _, _ in book):
+    data, stream = _padded(content), xls_stream(content)
+    if any(kind == _XLS_PASSWORD for kind, _, _ in xls_records(stream, 0)):
         return content, {}
-    starts = (struct.unpack_from("<I", stream, at)[0] for kind, at, _ in book if kind == _XLS_SHEET)
-    sheets = {number: _pack_xls_sheet(stream, start) for number, start in enumerate(starts)}
+    sheets = {at: _pack_xls_sheet(stream, start) for at, start in enumerate(xls_sheet_starts(stream))}
+    blocks = _workbook_blocks(data)
     data.reshape(-1, _SMALL_SECTOR)[blocks] = np.frombuffer(stream, np.uint8).reshape(
         len(blocks), -1
     )
@@ -115,11 +128,11 @@ def pack_xls(content: bytes) -> tuple[bytes, dict[int, Places]]:
 
 def _pack_xls_sheet(stream: bytearray, start: int) -> Places | None:
     rows, columns, between = [], [], set[int]()
-    for kind, at, size in _xls_records(stream, start):
+    for kind, at, size in xls_records(stream, start):
         if kind in _XLS_CELLS:
             rows.append(at)
             columns.append(at + 2)
-        if kind == _XLS_RUN_OF_CELLS:  # it names its first column, and at its end its last
+        if kind == XLS_RUN_OF_CELLS:  # it names its first column, and at its end its last
             columns.append(at + size - 2)
             between.update(
                 range(*(struct.unpack_from("<H", stream, each)[0] for each in columns[-2:]))

@@ -8,7 +8,7 @@ from surrogate_rel.tables.packing.places import Places
 
 _ATTRIBUTES = rb"""((?:[^>"'/]++|"[^"]*+"|'[^']*+')*+)"""
 _ELEMENT = rb"<(table:%b)(?=[\s/>])" + _ATTRIBUTES + rb"(?:/>|>(.*?)</\1>)"
-_TABLE, _ROW, _CELL = (
+TABLE, ROW, CELL = (
     re.compile(_ELEMENT % name, re.DOTALL)
     for name in (b"table", b"table-row", b"(?:covered-)?table-cell")
 )
@@ -19,7 +19,7 @@ _CONTENT = re.compile(rb"\s(?:office:(?:\w+-)?value|table:formula)")
 def pack_content(xml: bytes) -> tuple[bytes, dict[int, Places]]:
     """Return content.xml with its sparse sheets packed, and their places by the sheet's number."""
     parts, packed, end = [], {}, 0
-    for number, table in enumerate(_TABLE.finditer(xml)):
+    for number, table in enumerate(TABLE.finditer(xml)):
         places = _places(table[3] or b"")
         if places.needs_packing():
             packed[number] = places
@@ -28,7 +28,7 @@ def pack_content(xml: bytes) -> tuple[bytes, dict[int, Places]]:
     return b"".join([*parts, xml[end:]]), packed
 
 
-def _spans(pattern: re.Pattern[bytes], xml: bytes) -> Iterator[tuple[re.Match[bytes], range]]:
+def spans(pattern: re.Pattern[bytes], xml: bytes) -> Iterator[tuple[re.Match[bytes], range]]:
     """Yield each row or cell with the positions that it stands for."""
     start = 0
     for element in pattern.finditer(xml):
@@ -42,20 +42,20 @@ def _spans(pattern: re.Pattern[bytes], xml: bytes) -> Iterator[tuple[re.Match[by
 def _places(table: bytes) -> Places:
     rows: list[int] = []
     columns: set[int] = set()
-    for row, row_span in _spans(_ROW, table):
+    for row, row_span in spans(ROW, table):
         if _CONTENT.search(row[3] or b"") and len(rows) <= limits.TABLE_ROWS:
             rows += row_span
-            for cell, span in _spans(_CELL, row[3]):
+            for cell, span in spans(CELL, row[3]):
                 if _CONTENT.search(cell[2]):
                     columns.update(span)
     return Places(rows, sorted(columns))
 
 
 def _packed_rows(table: bytes, places: Places) -> Iterator[bytes]:
-    for row in _ROW.finditer(table):
+    for row in ROW.finditer(table):
         if _CONTENT.search(row[3] or b""):
             yield b"<table:table-row%b>" % row[2]
-            for cell, span in _spans(_CELL, row[3]):
+            for cell, span in spans(CELL, row[3]):
                 if count := places.packed_column(span.stop) - places.packed_column(span.start):
                     yield _REPEATS.sub(rb"\g<1>%d" % count, cell[0], count=1)
             yield b"</table:table-row>"

@@ -27,7 +27,7 @@ def drop_blanks(content: bytes) -> bytes:
     """Return an archive without the merely formatted cells of its mostly blank xlsx sheets."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = set(archive.namelist())
-        sheets = [name for name in _sheet_files(archive, names) if name.endswith(".xml")]
+        sheets = [name for name in sheet_files(archive, names) if name.endswith(".xml")]
         slimmed = {name: without_blanks(archive.read(name)) for name in names.intersection(sheets)}
         changed = {name: xml for name, xml in slimmed.items() if xml}
         return _rewritten(archive, changed) if changed else content
@@ -41,14 +41,15 @@ def pack_archive(content: bytes) -> tuple[bytes, dict[int, Places]]:
         names = set(archive.namelist())
         if _ODS in names:
             changed[_ODS], places = ods.pack_content(archive.read(_ODS))
-        for number, member in enumerate(_sheet_files(archive, names)):
+        for number, member in enumerate(sheet_files(archive, names)):
             pack = binary.pack_xlsb_sheet if member.endswith(".bin") else xlsx.pack_sheet
             if member in names and (packed := pack(archive.read(member))):
                 changed[member], places[number] = packed
         return _rewritten(archive, changed) if places else content, places
 
 
-def _sheet_files(archive: zipfile.ZipFile, names: set[str]) -> list[str]:
+def sheet_files(archive: zipfile.ZipFile, names: set[str]) -> list[str]:
+    """Return the file of each sheet of an xlsx or xlsb archive, whose members are `names`."""
     if names.issuperset(_XLSX):
         return list(sheet_members(*map(archive.read, _XLSX)).values())
     if names.issuperset(_XLSB):
