@@ -150,7 +150,8 @@ def build_clusters(
 ) -> Clusters:
     """Give each cluster its envelope, its greatest depth and rate, and its weakest pipe.
 
-    The table keeps the depths that the rules use. The defects take the features' `centre`, `depth_std`
+    The table keeps the depths that the rules use. The defects take the features' `centre`,
+    `depth_std`
     and `forecast`, where they have those columns.
     """
     members = _members(features, rates)

@@ -306,7 +306,7 @@ def growing_runs(line: GrowingLine) -> tuple[list[pd.DataFrame], pd.DataFrame]:
 def _readings(line: GrowingLine, depths: Array, random: np.random.Generator) -> Array:
     """Return each feature's reading in each run, in whole per cent. NaN is not listed."""
 
-    def happens(share: float) -> Array:
+    def happens(share: float) -> np.ndarray:
         return random.random(depths.shape) < share
 
     noise, spread = random.normal(size=(3, *depths.shape)), line.proportional_error

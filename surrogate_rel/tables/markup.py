@@ -147,7 +147,9 @@ def cells_have_addresses(xml: bytes) -> bool:
 
 def percent_styles(formats: Mapping[int, str], of_styles: Sequence[int]) -> set[int]:
     """Return the styles that show per cent, from the workbook's own formats and each style's."""
-    chosen = _BUILT_IN_PERCENT | {at for at, code in formats.items() if "%" in _LITERAL.sub("", code)}
+    chosen = _BUILT_IN_PERCENT | {
+        at for at, code in formats.items() if "%" in _LITERAL.sub("", code)
+    }
     return {number for number, each in enumerate(of_styles) if each in chosen}
 
 
@@ -157,7 +159,9 @@ def _percent_styles(styles: bytes) -> set[bytes]:
         int(tag.get(b"numFmtId", 0)): unescape(tag.get(b"formatCode", b"").decode(errors="replace"))
         for tag in _tags(before, b"numFmt")
     }
-    of_styles = [int(tag.get(b"numFmtId", 0)) for tag in _tags(rest.partition(b"cellXfs")[0], b"xf")]
+    of_styles = [
+        int(tag.get(b"numFmtId", 0)) for tag in _tags(rest.partition(b"cellXfs")[0], b"xf")
+    ]
     return {b"%d" % number for number in percent_styles(formats, of_styles)}
 
 

@@ -49,11 +49,17 @@ def _of_ods(table: bytes) -> Markup:
     for row, rows in ods.spans(ods.ROW, table):
         if re.search(rb"""visibility=["'](collapse|filter)""", row[2]):
             markup.hidden_rows.update(number + 1 for number in rows)
-        for cell, columns in ods.spans(ods.CELL, row[3]) if _ODS_MARKS.search(row[3] or b"") else ():
+        for cell, columns in (
+            ods.spans(ods.CELL, row[3]) if _ODS_MARKS.search(row[3] or b"") else ()
+        ):
             tag = attributes(cell[2])
-            down, across = (int(tag.get(b"number-%b-spanned" % n, 1)) for n in (b"rows", b"columns"))
+            down, across = (
+                int(tag.get(b"number-%b-spanned" % n, 1)) for n in (b"rows", b"columns")
+            )
             if down * across > 1:
-                markup.merged.append((rows[0], rows[0] + down - 1, columns[0], columns[0] + across - 1))
+                markup.merged.append(
+                    (rows[0], rows[0] + down - 1, columns[0], columns[0] + across - 1)
+                )
             _mark(markup, rows, columns, _ods_text(cell, tag, rows[0], columns[0]))
     return markup
 
@@ -81,7 +87,9 @@ def _of_xls(stream: bytearray, number: int) -> Markup:
         for kind, at, size in book
         if kind == _XLS_FORMAT
     }
-    styles = percent_styles(formats, [words(at + 2)[0] for kind, at, _ in book if kind == _XLS_STYLE])
+    styles = percent_styles(
+        formats, [words(at + 2)[0] for kind, at, _ in book if kind == _XLS_STYLE]
+    )
     for kind, at, size in binary.xls_records(stream, binary.xls_sheet_starts(stream)[number]):
         if kind == _XLS_MERGED:
             markup.merged.extend(words(each, 4) for each in range(at + 2, at + size - 7, 8))  # type: ignore[misc]
@@ -100,7 +108,8 @@ def _of_xls(stream: bytearray, number: int) -> Markup:
 
 
 def _xlsb_percent_styles(content: bytes) -> set[int]:
-    formats, of_cells = {}, []
+    formats: dict[int, str] = {}
+    of_cells: list[int] = []
     for kind, at in binary.xlsb_records(content):
         if kind == _XLSB_FORMAT:
             number, length = struct.unpack_from("<HI", content, at)

@@ -60,7 +60,7 @@ class Hindcast:
         return self.features[before >= min(DEEP - 1e-9, before.nlargest(FEWEST_PAIRS).min())]
 
     def deep_bias(self, name: str) -> float:
-        """Return the mean error of one of FORECASTS on the deep features, in per cent of the wall."""
+        """Return the mean error of one of FORECASTS on the deep features, in points of the wall."""
         return 100 * float((self.deep[name] - self.deep["observed"]).mean())
 
     @property

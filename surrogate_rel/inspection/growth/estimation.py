@@ -61,8 +61,8 @@ def estimate_features(
     fresh = _without_copies(read, intervals)
 
     def local(first: int, mean: float) -> Array:
-        shown = _shown_rates((fresh - biases)[:, first:], years[first:])
-        return local_rates(*(walls * each for each in shown), place, sections, mean)
+        shown, scatter = _shown_rates((fresh - biases)[:, first:], years[first:])
+        return local_rates(walls * shown, walls * scatter, place, sections, mean)
 
     rates, paces = local(0, mean_rate), np.full(active.size, latest_rate / mean_rate)
     if len(intervals) > 1:

@@ -99,7 +99,8 @@ def fit(readings: Readings, population: Population) -> Model:
         return np.column_stack(ends)[patterns[:, -1]]
 
     def value(parameters: Array) -> float:
-        return counts @ logs(parameters, windows_at(parameters)) - parameters @ parameters / 2
+        likelihood = counts @ logs(parameters, windows_at(parameters))
+        return float(likelihood - parameters @ parameters / 2)
 
     point, unit = np.zeros(population.size), np.eye(population.size)
     best = value(point)

@@ -19,7 +19,7 @@ from surrogate_rel.inspection.growth.tracks import UNLISTED, Index
 
 #: The lattice of true depths has steps of 1 % of the wall, as listings do.
 STEP = 0.01
-DEPTHS = STEP * np.arange(121)
+DEPTHS = STEP * np.arange(121, dtype=np.float64)
 #: Growth from the first run to the latest, in steps.
 GROWTHS = np.concatenate(
     [[0.02, 0.1, 0.3, 0.6, 1.0, 1.4], np.arange(2, 10), np.round(np.geomspace(10, 100, 18))]
@@ -131,7 +131,8 @@ class Population:
 
     By run: `years` from the first, the `stated` standard deviation, the `thresholds`, and the
     `biases`, which say how much deeper than the latest run it reads a depth of `pivots`.
-    `gain_doubt` is the doubt about the log of a gain. `levels` are the local mean growths, in steps.
+    `gain_doubt` is the doubt about the log of a gain. `levels` are the local mean growths,
+    in steps.
     """
 
     years: Array

@@ -56,8 +56,9 @@ FIELDS = (
         _with("log, absolute, abs, odometer, odo, ILI, wheel, pipeline, start, feature, "
               "start point, ",
               "distance, dist")
-        + listed("ILI wheel count, wheel count, wheel, odometer, odo, chainage, distance from launcher, "
-                 "distance from start, dist from launch, KP, kilometre point, PK, station, "
+        + listed("ILI wheel count, wheel count, wheel, odometer, odo, chainage, "
+                 "distance from launcher, distance from start, dist from launch, KP, "
+                 "kilometre point, PK, station, "
                  "stationing, axial position, axial pos, axial location, measure, "
                  "position, location, distanz, entfernung, distancia, distanza, afstand, "
                  "distance absolue, progresiva"),
@@ -156,8 +157,8 @@ FIELDS = (
         _with("o'clock, clock, orientation, circumferential, circ, angular",
               ", position, pos, location")
         + listed("clock orientation, orientation o'clock, orientation clock, feature orientation, "
-                 "orient, angle, degrees, azimuth, hour, uhrzeit, uhrlage, umfangslage, position horaire, "
-                 "posicion horaria, orientacion, klokpositie"),
+                 "orient, angle, degrees, azimuth, hour, uhrzeit, uhrlage, umfangslage, "
+                 "position horaire, posicion horaria, orientacion, klokpositie"),
         unlike=r"seam|weld|\bend",
     ),
     Field("clock_end", _with("end", "o'clock, clock, orientation, clock position")),

@@ -173,7 +173,7 @@ _SEVERAL_THERE = "several features lie at that distance. Add the listing's row o
 
 
 def _features(table: Table, listing: Listing) -> tuple[NDArray, NDArray[np.bool_], NDArray]:
-    """Return each dig's feature or −1, whether its row and distance disagree, and why it has none."""
+    """Return each dig's feature or −1, whether its row and distance clash, and why it has none."""
     features, rows = listing.features, table.numbers("row")
     places = np.full(len(table), np.nan)
     if not ("distance" in table.refusals and ("tool_depth" in table or "row" in table)):

@@ -132,9 +132,11 @@ def read_columns(
         shares = {header: _known_share(rest, name, events) for name, header in fields.items()}
         if not is_named and "event" not in columns and max(shares.values()) > _KNOWN_SHARE:
             found["event"] = max(shares, key=shares.__getitem__)
-    if not is_named and "event" not in {**columns, **found} and _has_events_in_comments(table, events):
-        found["event"] = table.header("comment")
     if found:
+        table = read_table(path, FIELDS, sheet=sheet, columns={**columns, **found})
+    is_named = is_named or "event" in {**columns, **found}
+    if not is_named and _has_events_in_comments(table, events):
+        found["event"] = table.header("comment")
         table = read_table(path, FIELDS, sheet=sheet, columns={**columns, **found})
     if "distance" not in columns and is_no_odometer(table):
         found.pop("distance", None)
@@ -157,7 +159,9 @@ def _has_events_in_comments(table: Table, events: Mapping[str, str]) -> bool:
     has_depth = np.array([not is_blank(each) for each in depths])
     if has_depth.all() or not has_depth.any():
         return False
-    shares = (_known_share(each, "comment", events) for each in (table, table.subset(has_depth, "")))
+    shares = (
+        _known_share(each, "comment", events) for each in (table, table.subset(has_depth, ""))
+    )
     return max(shares) > _KNOWN_SHARE
 
 

@@ -100,7 +100,9 @@ def relate_odometers(earlier: Listing, later: Listing) -> Odometers:
 def _check_diameters(earlier: Listing, later: Listing) -> None:
     first, second = (run.features["diameter"].dropna() for run in (earlier, later))
     # A line may change its diameter, so one size that both runs have is enough.
-    ratios = np.divide.outer(*(each.quantile(np.linspace(0, 1, 21)).to_numpy() for each in (first, second)))
+    ratios = np.divide.outer(
+        *(each.quantile(np.linspace(0, 1, 21)).to_numpy() for each in (first, second))
+    )
     if (np.abs(ratios - 1) > _SAME_DIAMETER).all():
         raise InputError(
             f"{earlier.place} and {later.place} are runs of different lines: their diameters are "
@@ -147,7 +149,9 @@ def _agreeing_numbers(earlier: Listing, later: Listing) -> Alignment | None:
     for moved in (ahead, behind):
         lead = np.sign(moved - misfit) * (np.abs(moved - misfit) > 1e-6)
         # The worst stretch is the one over which the moved numbers gain the most.
-        worst = (np.maximum.accumulate(np.append(0, lead.cumsum())) - np.append(0, lead.cumsum())).max()
+        worst = (
+            np.maximum.accumulate(np.append(0, lead.cumsum())) - np.append(0, lead.cumsum())
+        ).max()
         if lead.sum() < 3 * math.sqrt(np.abs(lead).sum()) or worst > _ENOUGH_TO_TELL:
             return None
     return found

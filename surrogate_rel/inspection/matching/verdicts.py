@@ -24,10 +24,10 @@ def overruled(
         one, other = _position(earlier, row_a, "row_a"), _position(later, row_b, "row_b")
         shared = (first == one).astype(int) + (second == other)
         is_kept = shared == 0 if is_same else shared < 2
-        first, second, confidence = (
-            np.append(each[is_kept], [new] * is_same).astype(each.dtype)
-            for each, new in ((first, one), (second, other), (confidence, 1.0))
-        )
+        first, second, confidence = first[is_kept], second[is_kept], confidence[is_kept]
+        if is_same:
+            first, second = np.append(first, one), np.append(second, other)
+            confidence = np.append(confidence, 1.0)
     return replace(pairing, first=first, second=second, confidence=confidence)
 
 

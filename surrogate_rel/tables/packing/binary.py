@@ -118,7 +118,9 @@ def pack_xls(content: bytes) -> tuple[bytes, dict[int, Places]]:
     data, stream = _padded(content), xls_stream(content)
     if any(kind == _XLS_PASSWORD for kind, _, _ in xls_records(stream, 0)):
         return content, {}
-    sheets = {at: _pack_xls_sheet(stream, start) for at, start in enumerate(xls_sheet_starts(stream))}
+    sheets = {
+        at: _pack_xls_sheet(stream, start) for at, start in enumerate(xls_sheet_starts(stream))
+    }
     blocks = _workbook_blocks(data)
     data.reshape(-1, _SMALL_SECTOR)[blocks] = np.frombuffer(stream, np.uint8).reshape(
         len(blocks), -1
