@@ -151,8 +151,7 @@ def build_clusters(
     """Give each cluster its envelope, its greatest depth and rate, and its weakest pipe.
 
     The table keeps the depths that the rules use. The defects take the features' `centre`,
-    `depth_std`
-    and `forecast`, where they have those columns.
+    `depth_std` and `forecast`, where they have those columns.
     """
     members = _members(features, rates)
     groups = members.groupby("cluster")

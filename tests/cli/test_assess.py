@@ -61,7 +61,8 @@ def test_comments_stay_text(cli, tmp_path):
     )
     assert pd.read_csv(tmp_path / "repairs.csv")["comment"][0] == "'=1+1"
     with CalamineWorkbook.from_path(tmp_path / "assessment.xlsx") as book:
-        assert book.get_sheet_by_name("Repairs").to_python()[1][-1] == "=1+1"
+        header, first, *_ = book.get_sheet_by_name("Repairs").to_python()
+        assert first[header.index("comment")] == "=1+1"
     page = (tmp_path / "report.html").read_text()
     assert "&lt;script&gt;x" in page and "<script>" not in page and "<b>" not in page
 
@@ -187,7 +188,7 @@ def test_the_real_lines_hindcast(real_data):
     hindcast = found.hindcast
     assert hindcast.rmse("forecast") <= 10 and not hindcast.beaten_by
     assert hindcast.expected_failures <= 3
-    assert (hindcast.counts["expected"] / hindcast.counts["observed"]).between(0.5, 2).all()
+    assert hindcast.missed_counts.empty and -4 < hindcast.deep_bias("forecast") < 7
     assert found.growth.laws["mean"][0] == pytest.approx(found.growth.mean_rate, rel=0.25)
 
 

@@ -21,6 +21,7 @@ from surrogate_rel.inspection.engine.curves import Curves, curves_once
 from surrogate_rel.inspection.engine.model import Forecasts, Rates, moments
 from surrogate_rel.inspection.growth import tolerances
 from surrogate_rel.inspection.growth.depths import Depths, as_read
+from surrogate_rel.inspection.growth.tracks import Index
 from surrogate_rel.inspection.line import Line
 from surrogate_rel.inspection.programme.cluster_curves import worst_of_defects
 from surrogate_rel.inspection.programme.kilometres import hazards_by_mode
@@ -57,7 +58,8 @@ def levers(assessment: "Assessment") -> pd.DataFrame:
     """Return the digs due now, and the sites before the next inspection, under each variant.
 
     The variants that change these the most come first. `one_km_in` is above 1 if the figures are
-    estimated from a share of the kilometres.
+    estimated from a share of the kilometres. No estimate is below what the rules alone ask for on
+    the whole line.
     """
     base = _Variant("", "", "", assessment.line, assessment.depths, assessment.growth.rates)
     stride = -(-len(assessment.reported) // MOST_FEATURES)
@@ -65,13 +67,64 @@ def levers(assessment: "Assessment") -> pd.DataFrame:
     counter, found = _Counter(assessment, stride, base), assessment.summary()
     actual = np.array([found["digs_now"], found["sites_before_reinspection"]])
     rows, reference = [], counter.digs(base)
+    # Repairs for a target can join two digs that the rules ask for into one.
+    joined = np.maximum(_by_rules(assessment, base, base) - actual, 0)
     for variant in _variants(assessment, base):
-        counts = np.maximum(actual + stride * (counter.digs(variant) - reference), 0)
+        counts = actual + stride * (counter.digs(variant) - reference)
+        counts = np.maximum(counts, np.maximum(_by_rules(assessment, variant, base) - joined, 0))
         change = np.abs(np.log((counts + 1) / (actual + 1))).sum()
         rows.append((variant.key, variant.assumed, variant.instead, *counts, stride, change))
     names = ["key", "assumed", "instead", "digs_now", "sites_before_reinspection", "one_km_in"]
     table = pd.DataFrame(rows, columns=[*names, "change"])
     return table.sort_values("change", ascending=False, kind="stable", ignore_index=True)[names]
+
+
+def _by_rules(assessment: "Assessment", variant: _Variant, base: _Variant) -> np.ndarray:
+    """Return the digs now, and the sites before the next inspection, that the rules alone force."""
+    plan = assessment.clusters.table
+    deadline = plan["deadline"].to_numpy()
+    if _moves_deadlines(variant, base):
+        clusters, deadline = _rated_clusters(
+            assessment, variant, np.arange(len(assessment.reported))
+        )
+        plan = clusters.table
+    return _count(plan, variant.line, deadline < 1, deadline < assessment.reinspection.years)
+
+
+def _moves_deadlines(variant: _Variant, base: _Variant) -> bool:
+    """Only a response criterion can make a deadline depend on an estimate or a rate."""
+    is_resized = variant.depths is not base.depths or variant.rates is not base.rates
+    return (
+        variant.line.criteria != base.line.criteria
+        or not variant.depths.table["depth"].equals(base.depths.table["depth"])
+        or (is_resized and bool(variant.line.responses))
+    )
+
+
+def _described(assessment: "Assessment", variant: _Variant, kept: Index) -> pd.DataFrame:
+    features = assessment.reported.iloc[kept].reset_index(drop=True)
+    return features.assign(**variant.depths.table.iloc[kept].reset_index(drop=True))
+
+
+def _rated_clusters(
+    assessment: "Assessment", variant: _Variant, kept: Index
+) -> tuple[Clusters, Array]:
+    """Return a variant's clusters of some features, and the deadlines that the rules set them."""
+    line, rule = variant.line, variant.line.criteria.interaction
+    features = rated(_described(assessment, variant, kept), line)
+    features["cluster"] = cluster_numbers(features, rule)
+    rates, forecasts = variant.rates.take(kept), variant.depths.forecasts
+    clusters = build_clusters(features, rates, rule, line.model.burst, forecasts)
+    plan = rated_clusters(clusters.table, features, line)
+    return clusters, deadlines(plan, features, line)["deadline"].to_numpy()
+
+
+def _count(plan: pd.DataFrame, line: Line, *due: np.ndarray) -> np.ndarray:
+    """Return the number of excavations that each choice of clusters takes."""
+    gap = line.criteria.dig_gap / 1000
+    return np.array(
+        [group_nearby(plan[each], 0 * plan["row"][each], gap).nunique() for each in due]
+    )
 
 
 class _Counter:
@@ -84,30 +137,17 @@ class _Counter:
         self.new = assessment.new_corrosion.inspected(kilometres)[..., self.starts]
         places = kilometres.position(assessment.reported["distance_m"])
         self.kept = np.flatnonzero(places % stride == places[0] % stride)
-        self.features = assessment.reported.iloc[self.kept].reset_index(drop=True)
-        self.clusters, self.deadlines = self._rated_clusters(base)
+        self.clusters, self.deadlines = _rated_clusters(assessment, base, self.kept)
         if stride == 1:
             curves = assessment.curves
             self.curves = Curves(curves.total[:, self.years], curves.leak[:, self.years])
         else:
             self.curves = self._curves(base, self.clusters)
 
-    def _described(self, variant: _Variant) -> pd.DataFrame:
-        return self.features.assign(**variant.depths.table.iloc[self.kept].reset_index(drop=True))
-
-    def _rated_clusters(self, variant: _Variant) -> tuple[Clusters, Array]:
-        """Return a variant's clusters, and the deadlines that the rules set them."""
-        line, rule = variant.line, variant.line.criteria.interaction
-        features = rated(self._described(variant), line)
-        features["cluster"] = cluster_numbers(features, rule)
-        rates, forecasts = variant.rates.take(self.kept), variant.depths.forecasts
-        clusters = build_clusters(features, rates, rule, line.model.burst, forecasts)
-        plan = rated_clusters(clusters.table, features, line)
-        return clusters, deadlines(plan, features, line)["deadline"].to_numpy()
-
     def _resized_clusters(self, variant: _Variant) -> Clusters:
         rule = variant.line.criteria.interaction
-        features = self._described(variant).assign(cluster=cluster_numbers(self.features, rule))
+        numbers = cluster_numbers(_described(self.assessment, self.base, self.kept), rule)
+        features = _described(self.assessment, variant, self.kept).assign(cluster=numbers)
         rates, forecasts = variant.rates.take(self.kept), variant.depths.forecasts
         return resized_clusters(self.clusters, features, rates, rule, forecasts)
 
@@ -126,12 +166,9 @@ class _Counter:
         """
         assessment, line, base = self.assessment, variant.line, self.base
         clusters, deadline, curves = self.clusters, self.deadlines, self.curves
-        is_resized = variant.depths is not base.depths or variant.rates is not base.rates
-        # Only a response criterion can make a deadline depend on an estimate.
-        is_rerated = not variant.depths.table["depth"].equals(base.depths.table["depth"])
-        if line.criteria != base.line.criteria or is_rerated or (is_resized and line.responses):
-            clusters, deadline = self._rated_clusters(variant)
-        elif is_resized:
+        if _moves_deadlines(variant, base):
+            clusters, deadline = _rated_clusters(assessment, variant, self.kept)
+        elif variant.depths is not base.depths or variant.rates is not base.rates:
             clusters = self._resized_clusters(variant)
         if clusters is not self.clusters or line.model is not base.line.model:
             curves = self._curves(variant, clusters)
@@ -145,10 +182,7 @@ class _Counter:
         )
         now = (steps == 0) | (deadline < 1)
         soon = (steps < NEVER) | (deadline < assessment.reinspection.years)
-        gap = line.criteria.dig_gap / 1000
-        return np.array(
-            [group_nearby(plan[due], 0 * plan["row"][due], gap).nunique() for due in (now, soon)]
-        )
+        return _count(plan, line, now, soon)
 
 
 def _variants(assessment: "Assessment", base: _Variant) -> Iterator[_Variant]:

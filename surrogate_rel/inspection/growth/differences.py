@@ -133,7 +133,10 @@ def differences(
     bias, basis = _bias(pairs[is_still], thresholds, settings)
     steps = (100 * (active["depth"] - active["depth_a"])).round(6)
     is_copy = (steps == 0) & _has_copies(steps)
-    copies, active = active.index[is_copy], active[~is_copy & ~active["row_a"].isin(stale)]
+    copies, active = active.index[is_copy], active[~is_copy]
+    # Growth since an older reading overstates the rate, so it is used only for want of better.
+    if (is_fresh := ~active["row_a"].isin(stale)).sum() >= FEWEST_PAIRS:
+        active = active[is_fresh]
     change = active["depth"] - active["depth_a"]
     correction, error = 0.0, 0.0
     if len(active) >= FEWEST_PAIRS:

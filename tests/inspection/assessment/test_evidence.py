@@ -140,18 +140,18 @@ def test_a_tool_that_undersizes_deep_features_gets_a_slope():
 
 
 def test_digs_correct_what_the_runs_estimate(written):
-    listing = written(HEADER + "".join(f"\n{10 * at},8,50,30,30" for at in range(1, 9)))
+    listing = written(HEADER + "".join(f"\n{10 * at},8,50,30,30" for at in range(1, 10)))
     digs = "Row,As-found depth [mm]" + "".join(
         f"\n{at + 2},{4 + 0.8 * (-1) ** at}" for at in range(8)
     )
     line = load_line(listing, digs=written(digs, "digs.csv"), **PIPE)
     features = line.latest.features.assign(depth=0.4, depth_std=0.05)
-    quantiles = np.tile(0.4 + 0.05 * FORECAST_SCORES, (8, 2, 1))
-    runs = Estimates(features, Forecasts(np.array([0.0, 2]), quantiles), None, None)
+    quantiles = np.tile(0.4 + 0.05 * FORECAST_SCORES, (9, 2, 1))
+    runs = Estimates(features, Forecasts(np.array([0.0, 2]), quantiles), (), 8, 0.0)
     depths = estimate_depths(line, runs)
-    assert depths.table["estimate"].tolist() == pytest.approx([0.5] * 8)
+    assert depths.table["estimate"].tolist() == pytest.approx([0.6, 0.4] * 4 + [0.5])
     scatter = np.sqrt(0.08 / 5 * 9 / 8 - 0.03**2)
-    assert depths.forecasts.at(1, np.array([0.0, 2]))[0] == pytest.approx([0.5, 0.5 + 2 * scatter])
+    assert depths.forecasts.at(1, np.array([0.0, 2]))[8] == pytest.approx([0.5, 0.5 + 2 * scatter])
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_digs_correct_what_the_runs_estimate(written):
         ("Field depth [%],Crew\n30,A", "no column gives the tool's depth"),
         ("Field depth [%],NDE depth [%],Tool depth [%]\n30,35,20", "could each be the field_depth"),
         ("Field depth [%],Tool depth [%]\n130,20", "row 2: the value is not within"),
-        ("Field depth [%],Distance [m]\n30,77", "no row has both"),
+        ("Field depth [%],Distance [m]\n30,77", "no metal loss within 0.1 m of that distance"),
     ],
 )
 def test_a_bad_table_of_digs_is_refused(written, text, message):

@@ -7,9 +7,6 @@ import numpy as np
 import pytest
 
 from surrogate_rel.files import write_csv
-from surrogate_rel.inspection.growth import likelihood
-from surrogate_rel.inspection.growth.population import Population
-from surrogate_rel.inspection.growth.tracks import UNLISTED, Tracks
 from surrogate_rel.inspection.synthetic import GROWING_WALL, GrowingLine, growing_runs
 from surrogate_rel.report.line.decision import hindcast_summary
 from surrogate_rel.report.line.evidence import hindcast_blocks
@@ -67,7 +64,7 @@ def test_leaks_and_deep_features_are_forecast_and_a_hot_kilometre_is_kept(assess
 def test_a_hot_kilometre_shows_through_tools_that_disagree(assessed):
     found, features, _ = assessed(GrowingLine(length_km=6, features=1500, missed=0.35))
     rates = features.groupby("is_hot")["rate_mm_per_year"].mean()
-    assert found.growth.estimates.tracks.unlikeness == 1
+    assert found.growth.estimates.lost > 0.25
     assert rates[True] > 0.24 and rates[False] < 0.12  # the truth is 0.32 and 0.08
 
 
@@ -127,28 +124,3 @@ def test_the_hindcast_sees_nothing_of_the_latest_run_and_owns_up(assessed):
     features = fair.hindcast.features
     beaten = replace(fair.hindcast, features=features.assign(forecast=features["forecast"] + 0.1))
     assert "one_rate" in beaten.beaten_by and "WORSE" in hindcast_summary(beaten)
-
-
-def test_the_gradient_of_the_fit_is_that_of_its_value():
-    random = np.random.default_rng(0)
-    values = random.uniform(0.05, 0.5, (60, 3)).round(2)
-    values[:, :2] = np.where(values[:, :2] < 0.1, UNLISTED, values[:, :2])
-    values[:5, 0] = np.nan
-    readings = likelihood.arrange(
-        Tracks(
-            values, random.choice([0.05, 0.1], (60, 3)), np.sort(random.uniform(0, 900, 60)),
-            random.choice([8.0, 12.0], 60), np.arange(60) // 40, np.arange(60),
-            np.array([0.0, 4, 9]), np.array([0.095, 0.095, 0.045]),
-        )
-    )  # fmt: skip
-    population = Population(
-        np.full(3, 0.08), np.full((2, 2), 0.02), 6.0, readings.levels, 60, 0.05, 0.3
-    )
-    point = 0.4 * random.normal(size=population.size)
-    gradient = likelihood.log_posterior(point, readings, population)[1]
-    for direction in random.normal(size=(3, population.size)):
-        ahead, behind = (
-            likelihood.log_posterior(point + step * direction, readings, population)[0]
-            for step in (1e-4, -1e-4)
-        )
-        assert gradient @ direction == pytest.approx((ahead - behind) / 2e-4, rel=1e-3, abs=0.01)

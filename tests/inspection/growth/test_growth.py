@@ -85,16 +85,14 @@ def test_a_given_rate_wins_but_is_challenged(inspected, tmp_path):
     assert "clearly more than" in growth.warnings[0]
 
 
-def test_a_third_run_lengthens_the_baseline(inspected, tmp_path):
+def test_a_run_that_copies_the_one_before_measures_no_growth(inspected, tmp_path):
     _, earlier, later = inspected(length_km=2.0, rates=(0.1,))
     line = line_of(tmp_path, depth_bias=0)
     runs = (Run(earlier, datetime.date(2000, 1, 1)), *line.runs)
     matches = [match_runs(earlier, earlier), match_runs(earlier, later)]
     growth = estimate_growth(replace(line, runs=runs), matches)
-    means = growth.comparison["mean"]
-    assert means[1] == pytest.approx(0, abs=1e-9)
-    # Growth that has clearly sped up is not averaged away.
-    assert means[0] == means[2] == pytest.approx(0.1, abs=0.02)
+    assert "seem to be copied" in " ".join(growth.warnings)
+    assert growth.comparison["mean"][0] == pytest.approx(0.1, abs=0.02)
     assert growth.laws["mean"][0] == pytest.approx(0.1, abs=0.025)
 
 
