@@ -53,7 +53,7 @@ def long_line():
 
 
 def hindcast():
-    errors = stored("line_forecasts")["real_hindcast"]["rmse_percent"]
+    errors = stored("line_forecasts")["real_hindcasts"]["24in"]["rmse_percent"]
     return [f"{errors[name]:.1f}" for name in ("forecast", "one_rate", "no_growth")]
 
 

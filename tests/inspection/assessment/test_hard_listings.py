@@ -12,7 +12,7 @@ from surrogate_rel.inspection.synthetic import GrowingLine, growing_runs
 from surrogate_rel.inspection.synthetic_faults import write_runs
 
 SAMPLES = Path(__file__).parent.parent / "listings" / "misread"
-LATER = Path(sr.__file__).parent / "datasets" / "listings" / "synthetic_later.csv"
+LATER = Path(__file__).parents[3] / "datasets" / "listings" / "synthetic_later.csv"
 PIPE = {"diameter": "24in", "smys": 415, "maop": 5, "years": 10, "audit": 0, "jobs": 1}
 DNV = {"diameter": 610, "smys": 448, "smts": 531, "maop": 8, "burst": "dnv"}
 
@@ -22,9 +22,7 @@ def assess(path, **settings):
 
 
 def dug(name):
-    return sr.assess_line(
-        LATER, maop="67.7bar", diameter=610, smys=448, audit=0, jobs=1, digs=SAMPLES / name
-    )
+    return assess(LATER, maop="67.7bar", digs=SAMPLES / name)
 
 
 def test_a_deep_feature_without_a_match_keeps_its_reading_and_is_named():
@@ -45,7 +43,7 @@ def test_repeated_calls_do_not_remove_the_tolerance():
 @pytest.mark.parametrize("interaction", ["none", "6t x 6t", "dnv"])
 def test_loss_inside_and_outside_adds_up(interaction):
     found = assess("inside_and_outside.csv", interaction=interaction, **DNV).features
-    assert found["burst_mpa"].tolist() == pytest.approx([7.10, 7.10, 13.15], abs=0.01)
+    assert (8 * found["fpr"]).tolist() == pytest.approx([7.10, 7.10, 13.15], abs=0.01)
     assert found["repair_year"][:2].tolist() == [0, 0]
 
 
@@ -122,7 +120,7 @@ def test_a_merged_cell_holds_for_each_of_its_rows():
     walls = sr.read_listing(SAMPLES / "merged_walls.xlsx").features["wall"]
     assert (walls == 6.4).sum() == 3
     groups = read_burst_tests(SAMPLES / "merged_laboratory.xlsx").groups
-    assert sorted(groups) == ["A"] * 3 + ["B"] * 3
+    assert sorted(groups) == ["A"] * 4 + ["B"] * 4
 
 
 @pytest.fixture

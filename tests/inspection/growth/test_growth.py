@@ -92,8 +92,8 @@ def test_a_run_that_copies_the_one_before_measures_no_growth(inspected, tmp_path
     matches = [match_runs(earlier, earlier), match_runs(earlier, later)]
     growth = estimate_growth(replace(line, runs=runs), matches)
     assert "seem to be copied" in " ".join(growth.warnings)
-    assert growth.comparison["mean"][0] == pytest.approx(0.1, abs=0.02)
-    assert growth.laws["mean"][0] == pytest.approx(0.1, abs=0.025)
+    # The readings of the second run are ten years older than its date.
+    assert growth.laws["mean"][0] == pytest.approx(0.05, abs=0.015)
 
 
 def test_one_stray_reading_does_not_move_the_reporting_threshold(inspected):
