@@ -29,7 +29,7 @@ SCRIPTS = {
     "finite_element": ("finite_element_accuracy.py", RESULTS),
     "burst": ("burst_models.py", RESULTS / "burst_models.json"),
 }
-PARTS = ["cases", "examples", *SCRIPTS]
+PARTS = [*named_cases(), "examples", *SCRIPTS]
 SUMMARIES = ("results.csv", "digs.csv")
 FIGURES = {
     "x60": ("comparison", "importance-1", "parity-m5"),
@@ -43,30 +43,27 @@ FIGURES = {
 }
 
 
-def run_cases():
-    for name in named_cases():
-        kept = RESULTS / name
-        shutil.rmtree(kept, ignore_errors=True)
-        kept.mkdir()
-        with tempfile.TemporaryDirectory() as scratch:
-            out = Path(scratch)
-            command = [
-                sys.executable,
-                "-m",
-                "surrogate_rel.experiment",
-                name,
-                "--out",
-                out,
-                "--quiet",
-            ]
-            printed = subprocess.check_output(command, encoding="utf-8")
-            lines = [
-                line.rstrip() for line in printed.splitlines() if not line.startswith("Report:")
-            ]
-            (kept / "summary.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
-            figures = [out / "figures" / f"{each}.png" for each in FIGURES[name]]
-            for path in [*figures, *(out / each for each in SUMMARIES if (out / each).exists())]:
-                shutil.copy(path, kept)
+def run_case(name):
+    kept = RESULTS / name
+    shutil.rmtree(kept, ignore_errors=True)
+    kept.mkdir()
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch)
+        command = [
+            sys.executable,
+            "-m",
+            "surrogate_rel.experiment",
+            name,
+            "--out",
+            out,
+            "--quiet",
+        ]
+        printed = subprocess.check_output(command, encoding="utf-8")
+        lines = [line.rstrip() for line in printed.splitlines() if not line.startswith("Report:")]
+        (kept / "summary.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        figures = [out / "figures" / f"{each}.png" for each in FIGURES[name]]
+        for path in [*figures, *(out / each for each in SUMMARIES if (out / each).exists())]:
+            shutil.copy(path, kept)
 
 
 def main():
@@ -78,8 +75,8 @@ def main():
     missed = []
     for part in parts:
         print(f"== {part}", flush=True)
-        if part == "cases":
-            run_cases()
+        if part in FIGURES:
+            run_case(part)
         elif part == "examples":
             subprocess.run([sys.executable, EXPERIMENTS / "refresh_examples.py"], check=True)
         else:
