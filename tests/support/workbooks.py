@@ -81,15 +81,16 @@ def ods(sheets):
     )
 
 
-def xlsb(sheets, short=False):
-    """With `short`, a cell that follows another leaves out its column, as SheetJS writes it."""
+def xlsb(sheets, short=False, percent=(), merged=()):
+    """With `short`, a cell that follows another leaves out its column, as SheetJS writes it.
+
+    The cells at the places in `percent` have that format. Each of `merged` is a first and a last
+    row, and a first and a last column.
+    """
 
     def record(kind, data=b""):
-        return (
-            bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7])
-            + bytes([len(data)])
-            + data
-        )
+        head = [kind] if kind < 128 else [kind & 127 | 128, kind >> 7]
+        return bytes([*head, len(data)]) + data
 
     def text(value):
         return struct.pack("<I", len(value)) + value.encode("utf-16-le")
@@ -105,11 +106,17 @@ def xlsb(sheets, short=False):
                 kind, content = (
                     (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
                 )
+                content = struct.pack("<I", (row, column) in percent) + content
                 if short and (row, column - 1) in cells:
-                    data += record(kind + 11, bytes(4) + content)
+                    data += record(kind + 11, content)
                 else:
-                    data += record(kind, struct.pack("<I4x", column) + content)
-        members[f"xl/worksheets/sheet{number}.bin"] = data + record(146) + record(130)
+                    data += record(kind, struct.pack("<I", column) + content)
+        data += record(146) + b"".join(record(176, struct.pack("<4I", *each)) for each in merged)
+        members[f"xl/worksheets/sheet{number}.bin"] = data + record(130)
+    if percent:
+        # The built-in number format 9 is "0%".
+        styles = b"".join(record(47, struct.pack("<HH12x", 0, each)) for each in (0, 9))
+        members["xl/styles.bin"] = record(617, struct.pack("<I", 2)) + styles + record(618)
     members["xl/workbook.bin"] = record(131) + book + record(144) + record(157) + record(132)
     members["xl/_rels/workbook.bin.rels"] = f"<Relationships>{relations}</Relationships>"
     return archive(members)
