@@ -43,7 +43,8 @@ class Form(Method):
 
     The status is "approximate". The answer has no interval, and can be far off where the surface
     is strongly curved. For a cheap limit state a few hundred samples check it, and a message warns
-    if it is off by a factor of 2. With a discrete variable the status is "failed".
+    if it is off by a factor of 2. With a discrete variable the status is "failed". The result's
+    `search_calls` found the answer, and its `check_calls` only tested it.
 
     Parameters
     ----------
@@ -91,6 +92,7 @@ class Form(Method):
         if not found.modes:
             return self._without_design_point(found)
         paraboloids, messages = self._paraboloids(found.modes, problem)
+        search_calls = model.calls - found.check_calls
         regions = [
             half_space(curved.direction, curved.probability) if curved else mode.polyhedron
             for mode, curved in zip(found.modes, paraboloids, strict=True)
@@ -114,6 +116,8 @@ class Form(Method):
             design_points=points,
             importance_factors=_importance(problem, found.modes, regions),
             curvatures=points[0].curvatures,
+            search_calls=search_calls,
+            check_calls=model.calls - search_calls,
             domain=_approximation(found, paraboloids) if context.sensitivity else None,
         )
 

@@ -32,7 +32,7 @@ class Geometry:
     `points` are the locally nearest points across the limit state, as seen from the origin: safe
     ones if the `origin_fails`. The regions of the `modes` together stand for the failure domain,
     or for the safe domain if `of_survival` is set. `undefined` is the first-order probability of
-    a region in which g is NaN.
+    a region in which g is NaN. `check_calls` went into a search for further points that found none.
     """
 
     g: BudgetedModel
@@ -41,6 +41,7 @@ class Geometry:
     origin_fails: bool
     of_survival: bool
     undefined: float
+    check_calls: int
 
 
 def find_geometry(model: TrueModel, context: Context, *, single: bool) -> Geometry:
@@ -57,10 +58,13 @@ def find_geometry(model: TrueModel, context: Context, *, single: bool) -> Geomet
     cut_sets = _cut_set_modes(model, precision, single=single)
     solved = [mode for mode in cut_sets if mode is not None]
     known = [] if origin_fails else solved
+    direct, direct_calls = [mode.design_point for mode in known], model.calls
     if single:
-        points = [mode.design_point for mode in known] or ([first] if first else [])
+        points = direct or ([first] if first else [])
     else:
         points = _search(outward, first, known, model, context, use_branches=not origin_fails)
+    found_more = not {id(each) for each in points} <= {id(each) for each in (first, *direct)}
+    check_calls = 0 if found_more else model.calls - direct_calls
     undefined = _undefined_probability(g, precision)
     if g.undefined_point is not None:
         # The edge of a region of NaN is no design point: `BudgetedModel.judge` deals with it.
@@ -74,6 +78,7 @@ def find_geometry(model: TrueModel, context: Context, *, single: bool) -> Geomet
         origin_fails=origin_fails,
         of_survival=origin_fails and not by_members,
         undefined=undefined,
+        check_calls=check_calls,
     )
 
 

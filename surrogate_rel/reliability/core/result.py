@@ -23,6 +23,8 @@ _KEYS = {
     "annual_probability": "annual_pf",
     "importance_factors": "importance_factors",
     "curvatures": "curvatures",
+    "search_calls": "search_calls",
+    "check_calls": "check_calls",
 }
 
 
@@ -123,6 +125,10 @@ class Result:
         The method's key in a study file.
     calls : int
         The points that were given to the true limit state.
+    search_calls, check_calls : int or None
+        From FORM and SORM, the two parts of `calls`. The first found the design points and their
+        curvatures, and is the cost that papers quote. The second changed no figure: it looked in
+        vain for further design points, and checked the answer by sampling.
     seconds : float
         The time taken, without start-up, compilation and sensitivities.
 
@@ -163,6 +169,8 @@ class Result:
     domain: Domain | None = field(default=None, repr=False, compare=False)
     kind: str = ""
     calls: int = 0
+    search_calls: int | None = field(default=None, repr=False)
+    check_calls: int | None = field(default=None, repr=False)
     seconds: float = field(default=0.0, compare=False)
 
     def __post_init__(self) -> None:

@@ -56,6 +56,18 @@ def test_a_linear_problem_is_exact():
     assert result.details["importance_factors"] == pytest.approx({"R": 0.36, "S": 0.64})
 
 
+@pytest.mark.parametrize("method", [Form, Sorm])
+def test_the_search_and_its_check_are_counted_apart(method):
+    one, two = benchmark("RP8").problem, Problem(STANDARD, lambda x: 9 - (x + 0.1) ** 2)
+    single, full = method(search="single").run(one), method().run(one)
+    assert (single.search_calls, single.check_calls) == (single.calls, 0)
+    assert full.search_calls == single.calls < 400 < full.check_calls == full.calls - single.calls
+    # Here the answer needs the trial points, so only the samples are a check.
+    result = method().run(two)
+    assert result.search_calls > 250 and result.check_calls >= 400
+    assert result.search_calls + result.check_calls == result.calls
+
+
 def test_form_and_sorm_agree_with_openturns():
     variables = {"a": Lognormal(40, 5), "b": Normal(50, 2.5), "c": Gumbel(1000, 200)}
     problem = Problem(variables, "a*b - c")
