@@ -16,9 +16,9 @@ from surrogate_rel.reliability.limit_states.base import Series
 from surrogate_rel.reliability.limit_states.expression import Expression
 
 _FILES = {
-    "literature": "benchmarks.json",
-    "many_variables": "many_variables.json",
-    "structures": "structures.json",
+    "literature": ["benchmarks.json", "otbenchmark.json"],
+    "many_variables": ["many_variables.json"],
+    "structures": ["structures.json"],
 }
 
 
@@ -51,8 +51,8 @@ class Benchmark:
 
 
 def _records(collection: str) -> dict[str, Any]:
-    text = files(__package__).joinpath(_FILES[collection]).read_text("utf-8")
-    return {record["name"]: record for record in json.loads(text)["problems"]}
+    texts = [files(__package__).joinpath(name).read_text("utf-8") for name in _FILES[collection]]
+    return {record["name"]: record for text in texts for record in json.loads(text)["problems"]}
 
 
 def benchmark_names(collection: str = "literature") -> tuple[str, ...]:
@@ -61,7 +61,7 @@ def benchmark_names(collection: str = "literature") -> tuple[str, ...]:
     Parameters
     ----------
     collection : {"literature", "many_variables", "structures"}, default "literature"
-        "literature" holds 26 published problems. "many_variables" holds six with 51 to 100
+        "literature" holds 35 published problems. "many_variables" holds six with 51 to 100
         variables, most of which have as many ways to fail. "structures" holds two trusses and a
         curved surface, for testing surrogates.
 
@@ -83,7 +83,7 @@ def benchmark_names(collection: str = "literature") -> tuple[str, ...]:
     --------
     >>> import surrogate_rel as sr
     >>> len(sr.benchmark_names())
-    26
+    35
     >>> "truss" in sr.benchmark_names("structures")
     True
     """

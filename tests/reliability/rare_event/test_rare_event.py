@@ -38,8 +38,8 @@ def solve_family(method, expressions, parameters):
 def test_the_benchmarks_are_those_of_the_reference(reference):
     expected = json.loads((reference / "benchmark_problems.json").read_text())
     found = {name: benchmark(name).failure_probability for name in benchmark_names()}
-    assert found == {each["name"]: each["pf"] for each in expected}
-    with pytest.raises(InputError, match="Did you mean 'four_branch_k6'"):
+    assert found.items() >= {each["name"]: each["pf"] for each in expected}.items()
+    with pytest.raises(InputError, match="Did you mean 'four_branch_k"):
         benchmark("four_branch")
 
 
