@@ -1,9 +1,11 @@
 """The report and the figures of any kind of result, for scripts and notebooks."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from surrogate_rel.corrosion.learning.validation.result import Validation
@@ -13,7 +15,9 @@ from surrogate_rel.inspection.matching.runs import RunMatch
 from surrogate_rel.output.folder import claim_folder
 from surrogate_rel.output.ownership import run_identity
 from surrogate_rel.reliability.core.result import Result
+from surrogate_rel.report.common.look import Look
 from surrogate_rel.report.common.page import Page, named_pictures, page_files
+from surrogate_rel.report.common.sketch import draw
 from surrogate_rel.report.fit.page import fit_page
 from surrogate_rel.report.line.match_page import match_page
 from surrogate_rel.report.line.page import line_page
@@ -24,6 +28,7 @@ from surrogate_rel.study.model.case import Entry
 from surrogate_rel.study.results.study_result import StudyResult
 
 Reportable: TypeAlias = StudyResult | Validation | Assessment | RunMatch | ColumnFit
+Labels: TypeAlias = Mapping[str, str] | None
 _PAGES: Mapping[type, Callable[[Any], Page]] = {
     StudyResult: study_page,
     Validation: validation_page,
@@ -33,16 +38,24 @@ _PAGES: Mapping[type, Callable[[Any], Page]] = {
 }
 
 
-def _page(result: Reportable) -> Page:
+def _page(result: Reportable, labels: Labels) -> Page:
     if type(result) not in _PAGES:
         raise InputError(
             f"a {type(result).__name__} has no report. Give the result of a study, compare, "
             "validate, assess_line, match_runs or fit_column."
         )
-    return _PAGES[type(result)](result)
+    page = _PAGES[type(result)](result)
+    return replace(page, labels={**page.labels, **Look(labels=labels or {}).labels})
 
 
-def write_report(result: Reportable, folder: str | Path) -> Path:
+def write_report(
+    result: Reportable,
+    folder: str | Path,
+    *,
+    figures: str = "png",
+    width: float | None = None,
+    labels: Labels = None,
+) -> Path:
     """Write a result's report.html and its figures into a folder.
 
     Parameters
@@ -51,6 +64,12 @@ def write_report(result: Reportable, folder: str | Path) -> Path:
         What to report.
     folder : str or Path
         A folder holds one run. If it has another run's results, this result's take their place.
+    figures : {"png", "pdf", "svg"}
+        The format of the files in figures/.
+    width : float, optional
+        Their width in inches. For PDF and SVG it is 3.5 by default, the column of a journal.
+    labels : mapping of str to str, optional
+        As for `plot`.
 
     Returns
     -------
@@ -74,7 +93,7 @@ def write_report(result: Reportable, folder: str | Path) -> Path:
     >>> sr.write_report(results, "out").name
     'report.html'
     """
-    files = page_files(_page(result))
+    files = page_files(_page(result, labels), figures=figures, width=width)
     run = run_identity(result.to_record())
     with claim_folder(folder) as output:
         if output.holds_other_results(run):
@@ -84,13 +103,17 @@ def write_report(result: Reportable, folder: str | Path) -> Path:
     return output.report
 
 
-def figures(result: Reportable) -> dict[str, Figure]:
+def figures(
+    result: Reportable, *, width: float | None = None, labels: Labels = None
+) -> dict[str, Figure]:
     """Return the figures of a result's report.
 
     Parameters
     ----------
     result : StudyResult, Validation, Assessment, RunMatch or ColumnFit
         What to draw.
+    width, labels : optional
+        As for `plot`.
 
     Returns
     -------
@@ -109,10 +132,19 @@ def figures(result: Reportable) -> dict[str, Figure]:
     >>> list(sr.figures(results))
     ['comparison', 'importance-1']
     """
-    return {name: picture.figure for name, picture in named_pictures(_page(result)).items()}
+    page = _page(result, labels)
+    look = Look(width=width, labels=page.labels)
+    return {name: draw(picture.source, look) for name, picture in named_pictures(page).items()}
 
 
-def plot(result: Reportable | Result, name: str | None = None) -> Figure:
+def plot(
+    result: Reportable | Result,
+    name: str | None = None,
+    *,
+    ax: Axes | None = None,
+    width: float | None = None,
+    labels: Labels = None,
+) -> Figure:
     """Return one figure of a result's report. A notebook shows it.
 
     Parameters
@@ -122,16 +154,25 @@ def plot(result: Reportable | Result, name: str | None = None) -> Figure:
     name : str, optional
         One of the names that `figures` gives, such as "comparison", "by-year" or "sensitivity".
         By default the first.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on, if the figure has one panel.
+    width : float, optional
+        The width in inches at which it will be printed, such as 3.5. The panels, the legend and
+        the type are laid out for it.
+    labels : mapping of str to str, optional
+        Text to show in place of the name of a method, a variable or a swept key, or of a whole
+        label of an axis. It is shown as it is written.
 
     Returns
     -------
     matplotlib.figure.Figure
-        It does not belong to pyplot. Save it with its ``savefig``.
+        That of `ax`, or else a new one that does not belong to pyplot. Save it with ``savefig``.
 
     Raises
     ------
     InputError
-        If the result has no such figure. The message lists those that it has.
+        If the result has no such figure. The message lists those that it has. Also if `ax` is
+        given for a figure of several panels.
 
     See Also
     --------
@@ -148,7 +189,8 @@ def plot(result: Reportable | Result, name: str | None = None) -> Figure:
     if isinstance(result, Result) and name == "sensitivity":
         entry = Entry({}, result.details.get("model") or result.kind, result)
         result = StudyResult(content={"variables": {}, "limit_state": ""}, entries=[entry])
-    drawn = figures(cast(Reportable, result))
+    page = _page(cast(Reportable, result), labels)
+    drawn = named_pictures(page)
     if name == "sensitivity" and name not in drawn and isinstance(result, StudyResult):
         raise InputError(
             "there are no sensitivities to draw. "
@@ -158,4 +200,5 @@ def plot(result: Reportable | Result, name: str | None = None) -> Figure:
         raise InputError("this result has nothing to draw. See its messages.")
     if name is not None and name not in drawn:
         raise InputError(f"there is no figure '{name}'. {suggest(name, drawn)}")
-    return drawn[name or next(iter(drawn))]
+    look = Look(width=width, labels=page.labels, axes=ax)
+    return draw(drawn[name or next(iter(drawn))].source, look)

@@ -2,16 +2,19 @@
 
 import base64
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import jinja2
 import pandas as pd
 
 from surrogate_rel import __version__
+from surrogate_rel.errors import InputError
 from surrogate_rel.output.ownership import REPORT
-from surrogate_rel.report.common.sketch import Painter, Sketch
+from surrogate_rel.report.common.look import COLUMN_WIDTH, FORMATS, Look
+from surrogate_rel.report.common.sketch import Painter, Source, draw, image_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,16 +72,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure. With a `name` it is also saved as figures/NAME.png beside the report."""
+    """A figure, or what draws it. With a `name` it is also saved in figures/ beside the report."""
 
-    source: "Figure | Sketch"
+    source: Source
     caption: str
     name: str = ""
 
     @property
     def figure(self) -> "Figure":
         """The figure, for a script or a notebook."""
-        return self.source.draw() if isinstance(self.source, Sketch) else self.source
+        return draw(self.source)
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """A whole report."""
+    """A whole report. Its figures show `labels` in place of the names that these stand under."""
 
     title: str
     sections: Sequence[Section]
     subtitle: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 def render(page: Page, painter: Painter | None = None) -> str:
@@ -119,7 +123,7 @@ def render(page: Page, painter: Painter | None = None) -> str:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["png"] = (painter or Painter()).png
+    environment.filters["png"] = partial((painter or Painter()).png, labels=page.labels)
     environment.filters["shown_width"] = _shown_width
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode("ascii")
     return environment.get_template("page.html").render(page=page, version=__version__)
@@ -148,14 +152,35 @@ def named_pictures(page: Page) -> dict[str, Picture]:
     return named
 
 
-def page_files(page: Page, painter: Painter | None = None) -> Iterator[tuple[str, bytes]]:
-    """Yield the name and content of report.html and of each named figure."""
+def page_files(
+    page: Page, painter: Painter | None = None, figures: str = "png", width: float | None = None
+) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and content of report.html and of each named figure.
+
+    `figures` is their format. PDF and SVG are for paper, and by default as wide as a column.
+    """
     painter = painter or Painter()
+    if _checked(figures) != "png" and width is None:
+        width = COLUMN_WIDTH
+    look = Look(width=width, labels=page.labels)
     yield REPORT, render(page, painter).encode()
     for name, picture in named_pictures(page).items():
-        yield f"figures/{name}.png", painter.png(picture.source)
+        source = picture.source
+        content = image_of(source, figures, look) if width else painter.png(source, page.labels)
+        yield f"figures/{name}.{figures}", content
+
+
+def _checked(figures: str) -> str:
+    if figures not in FORMATS:
+        raise InputError(f"figures: must be png, pdf or svg, not {figures!r}.")
+    return figures
 
 
 def report_names(figures: str) -> tuple[str, ...]:
     """Return glob patterns of a report's files, given those of its figures' names as words."""
     return (REPORT, *(f"figures/{name}.png" for name in figures.split()))
+
+
+def in_format(names: Iterable[str], figures: str) -> tuple[str, ...]:
+    """Return the patterns of a run's files, with its figures in the format that was asked for."""
+    return tuple(re.sub(r"^(figures/.*)\.png$", rf"\1.{_checked(figures)}", name) for name in names)

@@ -5,12 +5,15 @@ lock throughout, so only another process can take them over.
 """
 
 import pkgutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from surrogate_rel.errors import InputError
+from surrogate_rel.report.common.look import Look, using
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,11 +37,32 @@ class Sketch:
         return pkgutil.resolve_name(self.function)(**self.keywords)
 
 
-def png_of(source: "Figure | Sketch") -> bytes:
-    """Return a figure or a sketch as a PNG image."""
-    from surrogate_rel.report.common.style import png_bytes
+#: Only what is not yet drawn can take the user's labels and axes.
+Source: TypeAlias = "Sketch | Callable[[], Figure] | Figure"
 
-    return png_bytes(source.draw() if isinstance(source, Sketch) else source)
+
+def draw(source: Source, look: Look | None = None) -> "Figure":
+    """Return a figure in the look that the user asks for."""
+    from surrogate_rel.report.common.paper import finish
+    from surrogate_rel.report.common.style import without_glyph_warnings
+
+    with using(look or Look()), without_glyph_warnings():
+        if look and look.axes and not (callable(source) or isinstance(source, Sketch)):
+            raise InputError("ax: this figure cannot be drawn on other axes. Leave it out.")
+        source = source.draw if isinstance(source, Sketch) else source
+        return finish(source() if callable(source) else source)
+
+
+def image_of(source: Source, kind: str = "png", look: Look | None = None) -> bytes:
+    """Return the content of a figure's file."""
+    from surrogate_rel.report.common.style import image_bytes
+
+    return image_bytes(draw(source, look), kind)
+
+
+def png_of(source: Source) -> bytes:
+    """Return a figure as a PNG image."""
+    return image_of(source)
 
 
 class Painter:
@@ -49,20 +73,20 @@ class Painter:
         self._started: dict[object, Future[bytes]] = {}
         self._drawn: dict[object, bytes] = {}
 
-    def start(self, sources: Iterable["Figure | Sketch"]) -> None:
+    def start(self, sources: Iterable[Source]) -> None:
         """Let the pool begin on the sketches among these."""
         with suppress(*_NO_PROCESS):
             for source in sources:
                 if self._pool and isinstance(source, Sketch):
                     self._started[source] = self._pool.submit(png_of, source)
 
-    def png(self, source: "Figure | Sketch") -> bytes:
+    def png(self, source: Source, labels: Mapping[str, str] | None = None) -> bytes:
         """Return the image, which is the same wherever it was drawn."""
-        if source in self._started:
+        if source in self._started and not labels:
             with suppress(*_NO_PROCESS):
                 self._drawn[source] = self._started.pop(source).result()
         if source not in self._drawn:
-            self._drawn[source] = png_of(source)
+            self._drawn[source] = image_of(source, look=Look(labels=labels or {}))
         return self._drawn[source]
 
 

@@ -1,24 +1,41 @@
 """One look for every figure, without pyplot and without changing Matplotlib's global settings."""
 
 import io
+import math
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.legend import Legend
 from matplotlib.textpath import text_to_path
+
+from surrogate_rel.errors import InputError
+from surrogate_rel.report.common.look import current_look
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 LINE_STYLES = ("-", "--", ":", "-.")
 GREY = "#666666"
-_DOTS_PER_INCH = 130
-# zlib's usual level of 6 takes longer, for files that are hardly smaller.
-_COMPRESSION = 4
+# Four of Paul Tol's colours follow. Twelve markers and five dashes make sixty different pairs.
+_ALL_COLOURS = (*COLOURS, "#882255", "#332288", "#999933", "#44AA99")
+_ALL_MARKERS = (*MARKERS, "<", ">", "p", "d")
+_ALL_DASHES = (*LINE_STYLES, (0, (5, 1, 1, 1, 1, 1)))
+_HATCHES = ("", "//////", "....", "xxxxx")
+_FILE_OPTIONS: Mapping[str, Mapping[str, Any]] = {
+    # zlib's usual level of 6 takes longer, for files that are hardly smaller.
+    "png": {"dpi": 130, "metadata": {"Software": None}, "pil_kwargs": {"compress_level": 4}},
+    "pdf": {"dpi": 300, "metadata": {"Creator": "surrogate-rel", "CreationDate": None}},
+    "svg": {"dpi": 300, "metadata": {"Creator": "surrogate-rel", "Date": None}},
+}
+# Text stays text that can be searched and edited, and journals refuse the default Type 3 fonts.
+_VECTOR_SETTINGS: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "figure"}
 _MOST_TICK_STEPS = 6
 
 
@@ -38,6 +55,11 @@ class NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
         return png_bytes(self)
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Save the figure as Matplotlib does, with its text as text in PDF and SVG."""
+        with without_glyph_warnings(), rc_context(_VECTOR_SETTINGS):
+            super().savefig(*arguments, **options)
+
 
 def new_figure(
     rows: int = 1,
@@ -51,8 +73,17 @@ def new_figure(
     """Return a figure of the given size in inches, and its axes as `subplots` gives them.
 
     Without `margins`, Matplotlib measures every label to find them, which doubles the time to draw.
-    So give them where the labels have a known size.
+    So give them where the labels have a known size. If the user gave axes, those are returned.
     """
+    look = current_look()
+    if own := look.axes:
+        if rows * columns > 1:
+            raise InputError(
+                f"ax: this figure has {rows * columns} panels, and ax holds one. Leave it out, "
+                "and give width= for the size."
+            )
+        return cast(Figure, own.figure), own if layout.get("squeeze", True) else np.array([[own]])
+    margins = None if look.width else margins
     figure = NotebookFigure(figsize=(width, height), layout=None if margins else "constrained")
     if margins:
         left, right, bottom, top, gap = margins
@@ -77,39 +108,132 @@ def new_figure(
     return figure, axes
 
 
+def panel_grid(count: int, **layout: Any) -> tuple[Figure, list[Any]]:
+    """Return a figure with like panels, in as many columns as suit its width, and the panels."""
+    most = max(int((current_look().width or 9) / 2.8), 2 if count > 3 else 1)
+    columns = 2 if count == 4 else min(count, most)
+    rows = -(-count // columns)
+    width, height = (8, 4.2) if count == 1 else (9, 0.9 + 2.7 * rows)
+    figure, grid = new_figure(rows, columns, width=width, height=height, squeeze=False, **layout)
+    for unused in grid.flat[count:]:
+        unused.remove()
+    for axes in grid.flat[:count]:
+        axes.tick_params(labelbottom=True)
+    return figure, list(grid.flat[:count])
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Return a look for `plot`. The first 60 differ in marker or dashes, and so in grey too."""
+    rounds = index // (len(_ALL_MARKERS) * len(_ALL_DASHES))
+    return {
+        "color": _ALL_COLOURS[(index + rounds) % len(_ALL_COLOURS)],
+        "marker": _ALL_MARKERS[index % len(_ALL_MARKERS)],
+        "markersize": 4,
+        "linestyle": _ALL_DASHES[index % len(_ALL_DASHES)],
+    }
+
+
+def method_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return each method's look. Give all of a report's methods, so that each keeps its own."""
+    return {name: line_style(index) for index, name in enumerate(dict.fromkeys(names))}
+
+
+def bar_style(index: int, colour: str | None = None) -> dict[str, Any]:
+    """Return a look for bars, whose hatching tells them apart in grey."""
+    hatch = _HATCHES[index % len(_HATCHES)]
+    colour = colour or line_style(index)["color"]
+    return {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+
+
+def add_legend(figure: Figure, title: str = "") -> None:
+    """Put each distinct label once below a figure, or on the user's axes if it is drawn there."""
+    own = current_look().axes
+    entries = {
+        label: handle
+        for axes in ([own] if own else figure.axes)
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries and own:
+        own.legend(entries.values(), entries, title=title, fontsize="x-small", handlelength=3)
+    elif entries:
+        legend = place_legend(figure, entries, figure.get_figwidth(), 9, title)
+        # The figure's height allows for one row. Further rows must not squeeze the panels.
+        further = legend.get_window_extent().height / figure.dpi - 0.25
+        figure.set_figheight(figure.get_figheight() + max(further, 0))
+
+
+def place_legend(
+    figure: Figure, entries: Mapping[str, Any], width: float, points: float, title: str
+) -> Legend:
+    """Add a legend below the panels, in as many columns as fit into a width in inches."""
+    widest = max(text_width(line, points) for label in entries for line in label.split("\n"))
+    most = max(1, int(width / (widest + 4.8 * points / 72)))
+    return figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=math.ceil(len(entries) / math.ceil(len(entries) / most)),
+        frameon=False,
+        fontsize=points,
+        title=title or None,
+        title_fontsize=points,
+        handlelength=3,
+        handletextpad=0.5,
+        columnspacing=1.1,
+        labelspacing=0.35,
+    )
+
+
+def add_colour_bar(figure: Figure, colours: Any, **options: Any) -> None:
+    """Add a colour bar at the right of the panels. Fixed margins must leave room for it."""
+    if (own := current_look().axes) or figure.get_layout_engine():
+        figure.colorbar(colours, ax=own or figure.axes, **options)
+        return
+    panels, inch = figure.subplotpars, 1 / figure.get_figwidth()
+    place = (panels.right + 0.2 * inch, panels.bottom, 0.2 * inch, panels.top - panels.bottom)
+    figure.colorbar(colours, cax=figure.add_axes(place), **options)
+
+
 def text_width(text: str, points: float = 9) -> float:
     """Return the width in inches of a line of plain text."""
     font = FontProperties(size=points)
-    with _without_glyph_warnings():
+    with without_glyph_warnings():
         return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 
 
 def plain(text: object, longest: int = 60) -> str:
-    """Return users' text as a label that Matplotlib neither typesets nor hides from a legend."""
-    label = " ".join(str(text).split())
-    if len(label) > longest:
-        label = label[: longest - 1] + "…"
+    """Return users' text as a label that Matplotlib neither typesets nor hides from a legend.
+
+    The user's `labels` replace the text, or else the names in it between commas and brackets.
+    """
+    labels, given = current_look().labels, str(text)
+    parts = [given] if given in labels else re.split(r"(, | = |: | \(|\))", given)
+    label = " ".join("".join(labels.get(part, part) for part in parts).split())
+    # A control character would make an SVG file unreadable.
+    label = "".join(each if each.isprintable() else "\N{REPLACEMENT CHARACTER}" for each in label)
+    if len(label) > longest and not labels.keys() & parts:
+        end = longest // 3  # names that begin alike often differ at the end
+        label = f"{label[: longest - end - 1]}…{label[-end:]}"
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
 
 
 @contextmanager
-def _without_glyph_warnings() -> Iterator[None]:
+def without_glyph_warnings() -> Iterator[None]:
     """A script that the font lacks shows as boxes in the figure, and in full in the tables."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
-def png_bytes(figure: Figure) -> bytes:
-    """Return a figure as a PNG image."""
+def image_bytes(figure: Figure, kind: str = "png") -> bytes:
+    """Return a figure as a PNG, PDF or SVG file, which is the same whenever it is made."""
     buffer = io.BytesIO()
     # Fitting letters to the pixel grid takes a sixth of the time, and hardly shows at this size.
-    with _without_glyph_warnings(), rc_context({"text.hinting": "no_hinting"}):
-        figure.savefig(
-            buffer,
-            format="png",
-            dpi=_DOTS_PER_INCH,
-            metadata={"Software": None},
-            pil_kwargs={"compress_level": _COMPRESSION},
-        )
+    with rc_context({"text.hinting": "no_hinting", "savefig.bbox": None}):
+        figure.savefig(buffer, format=kind, **_FILE_OPTIONS[kind])
     return buffer.getvalue()
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """Return a figure as a PNG image."""
+    return image_bytes(figure)
