@@ -68,6 +68,18 @@ def read_defect(
     return defect | {"length": parse_quantity(length, "length", "--length")}, None, ()
 
 
+def read_axial_load(axial_stress: str | None, width: str | None) -> dict[str, float]:
+    """Return the further inputs of DNV's Part A under an axial stress, which come as a pair."""
+    if axial_stress is None and width is None:
+        return {}
+    if axial_stress is None or width is None:
+        raise InputError("give --axial-stress and --width together: neither counts alone.")
+    return {
+        "axial_stress": parse_quantity(axial_stress, "pressure", "--axial-stress"),
+        "width": parse_quantity(width, "length", "--width"),
+    }
+
+
 def _read_profile(path: Path, wall: float) -> tuple[Array, tuple[str, ...]]:
     """Return a table's [position, depth] pairs in mm, and what was inferred or left out."""
     table = read_table(path, _PROFILE_FIELDS)
@@ -162,6 +174,11 @@ def _messages(
     if lacking:
         absent = " and ".join(name.replace("_", " ") for name in STRENGTHS if name not in defect)
         messages.append(f"Left out for want of a {absent}: {', '.join(m.name for m in lacking)}.")
+    if defect.get("axial_stress"):
+        messages.append(
+            "Only dnv_allowable allows for the axial stress, and only for compression (below 0). "
+            "Every other pressure here is that without it."
+        )
     cautions = (caution for each in used for caution in cautions_for(each, "this defect", defect))
     return (*messages, *dict.fromkeys(cautions))
 
@@ -184,6 +201,10 @@ def _refuse_impossible(defect: Mapping[str, float], maop: float | None) -> None:
         ),
         f"a depth of {depth:g} mm does not fit a wall of {wall:g} mm": not 0 <= depth <= wall,
         "the length is negative": not 0 <= defect["length"] < math.inf,
+        "the width is negative": not 0 <= defect.get("width", 0) < math.inf,
+        "the axial stress is beyond any steel's strength": (
+            not abs(defect.get("axial_stress", 0)) <= high
+        ),
         "the MAOP is not positive": maop is not None and not maop > 0,
         **{
             f"a {name.replace('_', ' ')} of {value:g} MPa is not that of a pipe steel": (

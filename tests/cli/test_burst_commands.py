@@ -31,6 +31,14 @@ def test_burst_says_what_the_other_shape_would_give_for_this_defect(cli):
     )
 
 
+def test_burst_lowers_part_a_alone_under_compression_and_says_so(cli):
+    defect = ("--diameter", 219, "--wall", 14.5, "--depth", "62%", "--length", 200, "--smts", 408.1)
+    load = ("--axial-stress", "-200", "--width", "10cm")
+    check = json.loads(cli("burst", *defect, *load, "--json").stdout)
+    assert check["allowable"]["dnv_allowable"]["pressure_mpa"] == pytest.approx(3.48, rel=0.005)
+    assert "Only dnv_allowable allows for the axial stress" in " ".join(check["messages"])
+
+
 def test_a_flat_profile_gives_rstreng_the_rectangular_area(cli, tmp_path):
     (tmp_path / "profile.csv").write_text("Position [mm],Depth [%]\n0,42.5\n100,42.5\n")
     flat = json.loads(cli(*PIPE, "--profile", tmp_path / "profile.csv", "--json").stdout)
@@ -50,6 +58,8 @@ def test_a_flat_profile_gives_rstreng_the_rectangular_area(cli, tmp_path):
         (("--length", "-1"), "negative"),
         (("--safety-class", "hihg"), "Did you mean 'high'"),
         (("--profile", "profile.csv"), "either"),
+        (("--axial-stress", "-200"), "together"),
+        (("--axial-stress", "-29000", "--width", "90"), "beyond any steel's strength"),
         (("--shape", "flat"), "Add --model learned"),
         (("--flow-stress", "average", "--model", "b31g"), "two models are called 'b31g'"),
     ],

@@ -1,11 +1,11 @@
 """Allowable pressures: the codes' own safety factors applied to a defect."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrogate_rel.compiled import Array
+from surrogate_rel.compiled import Array, elementwise
 from surrogate_rel.corrosion.burst import formulas
 from surrogate_rel.corrosion.burst.model import Equation
 from surrogate_rel.corrosion.burst.options import TENSILE, YIELD, choose, within
@@ -20,6 +20,8 @@ MODEL_FACTORS = {
     "high": {"relative": 0.80, "absolute": 0.82},
     "very_high": {"relative": 0.76, "absolute": 0.77},
 }
+# ξ, for axial compression. Only that of the medium class is confirmed by a worked example.
+USAGE_FACTORS = {"low": 0.90, "medium": 0.85, "high": 0.80, "very_high": 0.75}
 
 
 def safe_pressure(burst_pressure: ArrayLike, design_factor: float = DESIGN_FACTOR) -> Array:
@@ -50,18 +52,45 @@ def b31g_allowable(*, design_factor: float = DESIGN_FACTOR, maop: float | str = 
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class _PartA(Equation):
+    """An allowable pressure that an `axial_stress` in compression lowers, by the factor H."""
+
+    usage_factor: float
+
+    @property
+    def optional_inputs(self) -> tuple[str, ...]:
+        return ("width", "axial_stress")
+
+    def pressure(self, **defect: ArrayLike) -> Array:
+        pressure, values = super().pressure(**defect), self.take(defect)
+        if "axial_stress" not in values:
+            return pressure
+        if "width" not in values:
+            raise InputError(
+                f"under an axial stress, '{self.name}' needs the defect's width. Give it."
+            )
+        sizes = (values[name] for name in ("diameter", "wall", "depth", "width"))
+        strength = self.usage_factor * values["tensile_strength"]
+        return elementwise(formulas.dnv_compression)(
+            pressure, *sizes, strength, values["axial_stress"]
+        )
+
+
 def dnv_allowable(
     *,
     safety_class: str = "medium",
     sizing: str = "relative",
     depth_std: float = 0.08,
     model_factor: float | None = None,
+    usage_factor: float | None = None,
 ) -> Equation:
     """The allowable pressure of DNV-RP-F101 Part A (2015), with the tensile strength as given.
 
     `depth_std` is the standard deviation of the measured d/t. `sizing` is "relative" for magnetic
     flux tools and "absolute" for ultrasonic ones. `model_factor` replaces γm, as for an earlier
-    edition. The safety class "normal" is the older name of "medium".
+    edition, and `usage_factor` replaces ξ, which counts under an axial compression. The safety
+    class "normal" is the older name of "medium".
     """
     safety_class = "medium" if safety_class == "normal" else safety_class
     tabulated = choose("sizing", sizing, choose("safety_class", safety_class, MODEL_FACTORS))
@@ -71,13 +100,15 @@ def dnv_allowable(
     except InputError as error:
         raise InputError(f"{error} It is a fraction of the wall; Part A ends at 0.16.") from None
     fractile = 0.0 if spread <= 0.04 else -1.33 + 37.5 * spread - 104.2 * spread**2
-    return Equation(
+    usage = USAGE_FACTORS[safety_class] if usage_factor is None else usage_factor
+    return _PartA(
         name="dnv_allowable",
         title="DNV-RP-F101 Part A",
         formula=formulas.dnv_allowable,
         stress=replace(TENSILE, weight=weight),
         constants=(_depth_factor(safety_class, spread), fractile * spread),
         deepest=0.85,
+        usage_factor=within("usage_factor", usage, 0.1, 1),
     )
 
 

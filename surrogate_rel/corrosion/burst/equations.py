@@ -8,27 +8,33 @@ import numpy as np
 
 from surrogate_rel.corrosion.burst import formulas
 from surrogate_rel.corrosion.burst.model import STRENGTHS, Equation, FlowStress
-from surrogate_rel.corrosion.burst.options import FLOW_STRESSES, TENSILE, choose, within
+from surrogate_rel.corrosion.burst.options import (
+    FLOW_STRESSES,
+    TENSILE,
+    b31g_stress,
+    choose,
+    within,
+)
 
 
-def b31g(*, flow_stress: str = "1.1_yield") -> Equation:
-    """The original ASME B31G equation."""
+def b31g(*, flow_stress: str = "1.1_yield", cap: bool = True) -> Equation:
+    """The original ASME B31G equation. `cap` holds the flow stress to any tensile strength."""
     return Equation(
         name="b31g",
         title="B31G",
         formula=formulas.b31g,
-        stress=choose("flow_stress", flow_stress, FLOW_STRESSES),
+        stress=b31g_stress(flow_stress, cap),
         deepest=0.8,
     )
 
 
-def modified_b31g(*, flow_stress: str = "yield_plus_69") -> Equation:
+def modified_b31g(*, flow_stress: str = "yield_plus_69", cap: bool = True) -> Equation:
     """Modified B31G, the 0.85 dL method."""
     return Equation(
         name="modified_b31g",
         title="Modified B31G",
         formula=formulas.effective_area,
-        stress=choose("flow_stress", flow_stress, FLOW_STRESSES),
+        stress=b31g_stress(flow_stress, cap),
         constants=(0.85,),
         deepest=0.8,
     )

@@ -129,3 +129,20 @@ def dnv_allowable(
     """DNV-RP-F101 Part A, with `stress` = γm fu, `factor` = γd and `margin` = εd StD[d/t]."""
     factored = factor * (_size(depth) + margin * wall)
     return rectangular(diameter, wall, factored, length, stress, 0.31)
+
+
+@formula
+def dnv_compression(
+    pressure: Any, diameter: Any, wall: Any, depth: Any, width: Any, strength: Any, axial: Any
+) -> Any:
+    """Part A's `pressure` under an `axial` stress, tension positive, with `strength` = ξ fu.
+
+    The factor H is written as a ratio of stresses: what the compression leaves of the corroded
+    section's strength, over what the end caps' tension under that pressure would leave.
+    """
+    around = np.minimum(_size(width) / (np.pi * diameter), 1.0)
+    section = strength * (1.0 - around * _size(depth) / wall)
+    left, limit = section + axial, section - pressure * (diameter - wall) / (4.0 * wall)
+    factor = select(left <= 0.0, 0.0, select(left >= limit, 1.0, left / limit))
+    known = _size(width) + np.minimum(np.abs(axial), _LONGEST)
+    return select(known != known, np.nan, select(pressure > 0.0, factor * pressure, pressure))

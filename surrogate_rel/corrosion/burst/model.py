@@ -4,7 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -160,12 +160,26 @@ class FlowStress:
     strengths: tuple[str, ...]
     weight: float = 1.0
     offset: float = 0.0
+    optional_strengths: ClassVar[tuple[str, ...]] = ()
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         first, last = values[self.strengths[0]], values[self.strengths[-1]]
         if first is last and self.weight == 1 and self.offset == 0:
             return first
         return elementwise(blended_stress)(first, last, self.weight, self.offset)
+
+
+@dataclass(frozen=True)
+class CappedStress(FlowStress):
+    """A flow stress that never exceeds the tensile strength, where that is given."""
+
+    optional_strengths = ("tensile_strength",)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        stress = super().__call__(values)
+        if "tensile_strength" not in values:
+            return stress
+        return np.minimum(stress, values["tensile_strength"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,6 +202,10 @@ class Equation(BurstModel):
     @property
     def inputs(self) -> tuple[str, ...]:
         return self.geometry + self.stress.strengths
+
+    @property
+    def optional_inputs(self) -> tuple[str, ...]:
+        return tuple(name for name in self.stress.optional_strengths if name not in self.inputs)
 
     @property
     def validity(self) -> str:

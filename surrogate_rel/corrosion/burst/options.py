@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import TypeVar
 
-from surrogate_rel.corrosion.burst.model import STRENGTHS, FlowStress
+from surrogate_rel.corrosion.burst.model import STRENGTHS, CappedStress, FlowStress
 from surrogate_rel.errors import InputError, suggest
 
 Choice = TypeVar("Choice")
@@ -23,6 +23,14 @@ def choose(option: str, value: object, choices: Mapping[str, Choice]) -> Choice:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{option} cannot be {value!r}. {suggest(str(value), choices)}")
     return choices[value]
+
+
+def b31g_stress(flow_stress: object, cap: object) -> FlowStress:
+    """Return the stress that the options of the B31G family describe."""
+    stress = choose("flow_stress", flow_stress, FLOW_STRESSES)
+    if not isinstance(cap, bool):
+        raise InputError(f"cap must be true or false, not {cap!r}.")
+    return CappedStress(stress.strengths, stress.weight, stress.offset) if cap else stress
 
 
 def within(option: str, value: object, lowest: float, highest: float) -> float:

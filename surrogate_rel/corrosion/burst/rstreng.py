@@ -12,7 +12,7 @@ from surrogate_rel.compiled import Array
 from surrogate_rel.corrosion.burst import formulas
 from surrogate_rel.corrosion.burst.bounds import evaluate_equation
 from surrogate_rel.corrosion.burst.model import Equation
-from surrogate_rel.corrosion.burst.options import FLOW_STRESSES, choose
+from surrogate_rel.corrosion.burst.options import b31g_stress
 from surrogate_rel.errors import InputError
 
 
@@ -37,7 +37,9 @@ class _EffectiveArea(Equation):
         )
 
 
-def rstreng(*, profile: ArrayLike | None = None, flow_stress: str = "yield_plus_69") -> Equation:
+def rstreng(
+    *, profile: ArrayLike | None = None, flow_stress: str = "yield_plus_69", cap: bool = True
+) -> Equation:
     """RSTRENG for a defect shaped like `profile`, a list of [position, depth] pairs.
 
     The profile gives the shape only. It is stretched to the `length` and the peak `depth` that
@@ -47,7 +49,7 @@ def rstreng(*, profile: ArrayLike | None = None, flow_stress: str = "yield_plus_
         name="rstreng",
         title="RSTRENG",
         formula=formulas.effective_area,
-        stress=choose("flow_stress", flow_stress, FLOW_STRESSES),
+        stress=b31g_stress(flow_stress, cap),
         deepest=0.8,
         stretches=_stretches(*_checked(profile).T),
     )

@@ -131,6 +131,43 @@ def test_part_a_safety_classes(safety_class, spread, model_factor, depth_factor)
     )
 
 
+@pytest.mark.parametrize("name", ["b31g", "modified_b31g", "rstreng"])
+def test_the_flow_stress_never_exceeds_a_given_tensile_strength(name):
+    def flow_stress(options, **strengths):
+        model = load_burst_model(name, MODELS[name].options | options)
+        return model.pressure(diameter=600, wall=10, depth=0, length=0, **strengths) * 600 / 20
+
+    strong = {"yield_strength": 555, "tensile_strength": 590}
+    uncapped = 610.5 if name == "b31g" else 623.95
+    assert flow_stress({}, **strong) == pytest.approx(590)
+    assert flow_stress({"cap": False}, **strong) == pytest.approx(uncapped)
+    assert flow_stress({}, yield_strength=555) == pytest.approx(uncapped)
+    found = flow_stress({}, yield_strength=555, tensile_strength=[700, 0, np.nan])
+    np.testing.assert_allclose(found, [uncapped, 0, np.nan])
+
+
+def test_part_a_under_compression_gives_the_worked_value():
+    """Example 3 of DNV-RP-F101."""
+    defect = {"diameter": 219, "wall": 14.5, "depth": 0.62 * 14.5, "length": 200, "width": 100}
+    pressures = MODELS["dnv_allowable"].pressure(
+        **defect, tensile_strength=408.1, axial_stress=[-200, 0, 200, -400, np.nan]
+    )
+    np.testing.assert_allclose(pressures, [3.48, 8.59, 8.59, 0, np.nan], rtol=0.005)
+    with pytest.raises(InputError, match="needs the defect's width"):
+        MODELS["dnv_allowable"].pressure(**DEFECT, axial_stress=-100)
+
+
+@given(pipes, st.floats(0, 0.9), st.floats(0, 2000), st.floats(0, 6000), st.floats(-700, 0))
+def test_more_compression_or_a_larger_defect_never_allows_more(pipe, share, length, width, axial):
+    model, depth = MODELS["dnv_allowable"], share * pipe["wall"]
+    defect = pipe | {"depth": depth, "length": length, "width": width, "axial_stress": axial}
+    ends = {"depth": 1.1 * pipe["wall"], "length": 3000, "width": 6000, "axial_stress": -1000}
+    for name, end in ends.items():
+        pressures = model.pressure(**defect | {name: np.linspace(-0.1 * end, end, 200)})
+        assert (pressures >= 0).all() and (np.diff(pressures) <= 1e-9 * pressures[0]).all(), name
+    assert model.pressure(**defect) <= model.pressure(**pipe, depth=depth, length=length)
+
+
 def test_erf_of_a_hole_is_infinite():
     assert estimated_repair_factor(7.2, [10, 0]).tolist() == pytest.approx([1, np.inf])
 
@@ -153,6 +190,8 @@ def test_defects_interact_only_within_the_gap():
         ("rstreng", {}, "needs a profile"),
         ("rstreng", {"profile": [[0, 1], [5, 2], [5, 1]]}, "point 3"),
         ("dnv_allowable", {"depth_std": 8}, "fraction of the wall"),
+        ("b31g", {"cap": "no"}, "true or false"),
+        ("dnv_allowable", {"usage_factor": 85}, "from 0.1 to 1"),
         ("learned", {"a": 1}, "no option"),
     ],
 )
