@@ -43,12 +43,16 @@ _FIGURE_NAME = (
     r"densities|quantiles|parity|residuals|ranking|heat-map|unrolled-pipe|repairs-by-year|modes"
     r"|growth-rates|comparison|by-year|model-error|burst-pressure(-density)?|corrosivity-index"
     r"|states-by-year|risk-by-state|error-against-calls|model-choice|hindcast|unity-plot"
-    r"|(match|importance|convergence)-\d+"
+    r"|(match|importance|convergence|by-year)-\d+"
     r"|sensitivity(-by-year)?(-\d+)?"
-    r"|(parity|sweep|tests)-.+"
+    r"|(parity|sweep|beta-by|tests)-.+"
 )
-# A PNG image of 130 dots per inch that, unlike Matplotlib's own, names no software.
-_FIGURE_START = rb"(?s)\x89PNG.{33}pHYs\0\0\x13\xfe\0\0\x13\xfe.{9}IDAT"
+_FIGURE_MARKS = {
+    # An image of 130 dots per inch that, unlike Matplotlib's own, names no software.
+    ".png": rb"(?s)\x89PNG.{33}pHYs\0\0\x13\xfe\0\0\x13\xfe.{9}IDAT",
+    ".pdf": rb"(?s)%PDF.*/Creator \(surrogate-rel\)\s+/Producer \(Matplotlib",
+    ".svg": rb"(?s)<\?xml.{,1000}<dc:title>surrogate-rel</dc:title>",
+}
 _MODEL_START = rb'\{\n "format": [12],\n "kind": "burst_model",'
 
 
@@ -155,8 +159,9 @@ def _is_unsaved(workbook: Path, properties: str, pattern: str) -> bool:
 
 
 def _figures(folder: Path) -> Iterator[str]:
-    for path in folder.glob("figures/*.png"):
-        if re.fullmatch(_FIGURE_NAME, path.stem) and _matches(path, _FIGURE_START):
+    for path in folder.glob("figures/*"):
+        mark = _FIGURE_MARKS.get(path.suffix)
+        if mark and re.fullmatch(_FIGURE_NAME, path.stem) and _matches(path, mark):
             yield f"figures/{path.name}"
 
 

@@ -1,6 +1,6 @@
 """The report and the figures of any kind of result, for scripts and notebooks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, cast
@@ -15,12 +15,14 @@ from surrogate_rel.inspection.matching.runs import RunMatch
 from surrogate_rel.output.folder import claim_folder
 from surrogate_rel.output.ownership import run_identity
 from surrogate_rel.reliability.core.result import Result
+from surrogate_rel.report.common.latex import latex_table
 from surrogate_rel.report.common.look import Look
 from surrogate_rel.report.common.page import Page, named_pictures, page_files
 from surrogate_rel.report.common.sketch import draw
 from surrogate_rel.report.fit.page import fit_page
 from surrogate_rel.report.line.match_page import match_page
 from surrogate_rel.report.line.page import line_page
+from surrogate_rel.report.study.latex_tables import paper_table
 from surrogate_rel.report.study.page import study_page
 from surrogate_rel.report.validation.page import validation_page
 from surrogate_rel.study.column_fit import ColumnFit
@@ -202,3 +204,22 @@ def plot(
         raise InputError(f"there is no figure '{name}'. {suggest(name, drawn)}")
     look = Look(width=width, labels=page.labels, axes=ax)
     return draw(drawn[name or next(iter(drawn))].source, look)
+
+
+def to_latex(
+    results: StudyResult,
+    table: str | None = None,
+    *,
+    columns: Sequence[str] | None = None,
+    caption: str | None = None,
+    label: str | None = None,
+    labels: Labels = None,
+) -> str:
+    """Return one of a study's tables as LaTeX. `StudyResult.to_latex` describes the arguments."""
+    frame, text, notes = paper_table(results, table)
+    for name in columns or ():
+        if name not in frame:
+            raise InputError(f"columns: there is no '{name}'. {suggest(name, frame.columns)}")
+    shown = frame[list(columns)] if columns else frame
+    labels = {**results.content.get("labels", {}), **Look(labels=labels or {}).labels}
+    return latex_table(shown, text, notes=notes, caption=caption, label=label, labels=labels)

@@ -54,7 +54,7 @@ def _character(character: str) -> str:
     code = f"{{[U+{ord(character):04X}]}}"
     if not character.isprintable():
         return code
-    is_accented = _ACCENTED.fullmatch(unicodedata.normalize("NFD", character))
+    is_accented = character <= "ž" and _ACCENTED.fullmatch(unicodedata.normalize("NFD", character))
     if character.isascii() or character in _LETTERS or is_accented:
         return character
     # XeLaTeX and LuaLaTeX take any script. pdfLaTeX would stop, so it prints the code.

@@ -1,6 +1,7 @@
 """Numbers as a reader wants them. What does not exist is a dash."""
 
 import math
+from collections.abc import Sequence
 
 MISSING = "–"
 
@@ -10,19 +11,19 @@ def number(value: float | None, pattern: str = ".4g") -> str:
     return MISSING if value is None or math.isnan(value) else format(value, pattern)
 
 
-def probability(value: float | None) -> str:
-    """Format a probability to three significant digits, as 1.49e-3 or 0.596."""
+def probability(value: float | None, digits: int = 3) -> str:
+    """Format a probability to some significant digits, as 1.49e-3 or 0.596."""
     if value is None or math.isnan(value) or value == 0:
         return number(value)
     if value >= 0.1:
-        return f"{value:.3f}"
-    digits, exponent = f"{value:.2e}".split("e")
-    return f"{digits}e{int(exponent)}"
+        return f"{value:.{digits}f}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
 
 
-def interval(bounds: tuple[float, float] | None) -> str:
+def interval(bounds: Sequence[float] | None, digits: int = 3) -> str:
     """Format an interval of probabilities."""
-    return MISSING if bounds is None else f"{probability(bounds[0])} to {probability(bounds[1])}"
+    return MISSING if bounds is None else " to ".join(probability(end, digits) for end in bounds)
 
 
 def percent(share: float | None, pattern: str = ".1f") -> str:

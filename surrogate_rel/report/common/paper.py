@@ -5,7 +5,6 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from matplotlib import rcParams
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
@@ -25,9 +24,9 @@ def finish(figure: Figure) -> Figure:
     """Give a figure that has just been drawn the rest of the current look."""
     look = current_look()
     # Looking at every text makes the ticks, which takes time that most figures need not spend.
-    if look.labels or rcParams["text.usetex"]:
+    if look.labels or look.axes:
         for text in (look.axes or figure).findobj(Text):
-            text.set_usetex(False)  # TeX would run the users' names
+            text.set_usetex(False)  # the user's axes may have been made for TeX
             if text.get_text() in look.labels.keys() - look.labels.values():
                 text.set_text(plain(text.get_text()))
     if look.width:
@@ -45,7 +44,7 @@ def _fit_to_width(figure: Figure, width: float) -> None:
     rows, columns = _rearrange(figure, panels, rows, columns, width)
     _set_type(figure)
     if _has_named_rows(panels[0]):
-        height = max(0.75 * row_height - 0.2, *(_wrap_names(axes, width) for axes in panels))
+        height = max(0.65 * row_height - 0.1, *(_wrap_names(axes, width) for axes in panels))
     else:
         height = min(0.45 + 0.8 * width / columns, 2.5 if rows == 1 else 2.0)
     figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.03)

@@ -44,9 +44,9 @@ Source: TypeAlias = "Sketch | Callable[[], Figure] | Figure"
 def draw(source: Source, look: Look | None = None) -> "Figure":
     """Return a figure in the look that the user asks for."""
     from surrogate_rel.report.common.paper import finish
-    from surrogate_rel.report.common.style import without_glyph_warnings
+    from surrogate_rel.report.common.style import text_settings
 
-    with using(look or Look()), without_glyph_warnings():
+    with using(look or Look()), text_settings():
         if look and look.axes and not (callable(source) or isinstance(source, Sketch)):
             raise InputError("ax: this figure cannot be drawn on other axes. Leave it out.")
         source = source.draw if isinstance(source, Sketch) else source

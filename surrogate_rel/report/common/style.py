@@ -1,10 +1,9 @@
 """One look for every figure, without pyplot and without changing Matplotlib's global settings."""
 
 import io
-import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
 
@@ -34,8 +33,15 @@ _FILE_OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "pdf": {"dpi": 300, "metadata": {"Creator": "surrogate-rel", "CreationDate": None}},
     "svg": {"dpi": 300, "metadata": {"Creator": "surrogate-rel", "Date": None}},
 }
-# Text stays text that can be searched and edited, and journals refuse the default Type 3 fonts.
-_VECTOR_SETTINGS: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "figure"}
+_SETTINGS: Any = {
+    # Text can be searched and edited, and journals refuse the default Type 3 fonts.
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "the same in every run",
+    # `plain` relies on these. TeX would run the users' names.
+    "text.usetex": False,
+    "text.parse_math": True,
+}
 _MOST_TICK_STEPS = 6
 
 
@@ -57,7 +63,7 @@ class NotebookFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """Save the figure as Matplotlib does, with its text as text in PDF and SVG."""
-        with without_glyph_warnings(), rc_context(_VECTOR_SETTINGS):
+        with text_settings():
             super().savefig(*arguments, **options)
 
 
@@ -122,6 +128,13 @@ def panel_grid(count: int, **layout: Any) -> tuple[Figure, list[Any]]:
     return figure, list(grid.flat[:count])
 
 
+def label_left(panels: Sequence[Any], label: str) -> None:
+    """Label the vertical axis that panels share, once in each row."""
+    for axes in panels:
+        if len(panels) == 1 or axes.get_subplotspec().is_first_col():
+            axes.set_ylabel(label)
+
+
 def line_style(index: int) -> dict[str, Any]:
     """Return a look for `plot`. The first 60 differ in marker or dashes, and so in grey too."""
     rounds = index // (len(_ALL_MARKERS) * len(_ALL_DASHES))
@@ -166,13 +179,23 @@ def place_legend(
     figure: Figure, entries: Mapping[str, Any], width: float, points: float, title: str
 ) -> Legend:
     """Add a legend below the panels, in as many columns as fit into a width in inches."""
-    widest = max(text_width(line, points) for label in entries for line in label.split("\n"))
-    most = max(1, int(width / (widest + 4.8 * points / 72)))
+    widths = [
+        max(text_width(line, points) for line in label.split("\n")) + 4.6 * points / 72
+        for label in entries
+    ]
+    columns = next(
+        (
+            count
+            for count in range(len(widths), 1, -1)
+            if sum(map(max, np.array_split(widths, count))) < width
+        ),
+        1,
+    )
     return figure.legend(
         entries.values(),
         entries,
         loc="outside lower center",
-        ncols=math.ceil(len(entries) / math.ceil(len(entries) / most)),
+        ncols=columns,
         frameon=False,
         fontsize=points,
         title=title or None,
@@ -197,7 +220,7 @@ def add_colour_bar(figure: Figure, colours: Any, **options: Any) -> None:
 def text_width(text: str, points: float = 9) -> float:
     """Return the width in inches of a line of plain text."""
     font = FontProperties(size=points)
-    with without_glyph_warnings():
+    with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
         return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 
 
@@ -218,9 +241,9 @@ def plain(text: object, longest: int = 60) -> str:
 
 
 @contextmanager
-def without_glyph_warnings() -> Iterator[None]:
-    """A script that the font lacks shows as boxes in the figure, and in full in the tables."""
-    with warnings.catch_warnings():
+def text_settings() -> Iterator[None]:
+    """Keep text as text. A script that the font lacks shows as boxes, and in full in the tables."""
+    with warnings.catch_warnings(), rc_context(_SETTINGS):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 

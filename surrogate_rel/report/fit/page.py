@@ -1,5 +1,7 @@
 """The report of `fit`: the line to paste, the ranking, and how each family meets the data."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -19,7 +21,14 @@ from surrogate_rel.report.common.page import (
     Table,
     report_names,
 )
-from surrogate_rel.report.common.style import COLOURS, GREY, LINE_STYLES, new_figure, plain
+from surrogate_rel.report.common.style import (
+    COLOURS,
+    GREY,
+    LINE_STYLES,
+    add_legend,
+    new_figure,
+    plain,
+)
 from surrogate_rel.study.column_fit import ColumnFit
 
 _FITS_OVERLAID = 4
@@ -77,12 +86,12 @@ def density_figure(ranking: Ranking, label: str) -> Figure:
     body.set(xlabel=plain(label), ylabel="Density (per unit)", ylim=(0, 1.4 * max(heights)))
     tail.set(
         xlabel=plain(label),
-        ylabel="Probability of exceeding (–)",
+        ylabel="Probability of exceeding",
         yscale="log",
         ylim=(0.1 / len(values), 1.3),
     )
     tail.minorticks_off()
-    figure.legend(loc="outside upper center", ncols=_FITS_OVERLAID + 1, frameon=False, fontsize=9)
+    add_legend(figure)
     return figure
 
 
@@ -101,8 +110,8 @@ def quantile_figure(ranking: Ranking, label: str) -> Figure:
         axes.locator_params(nbins=5)
     for axes in panels.flat[len(ranking.fits) :]:
         axes.remove()
-    figure.supxlabel(plain(f"Fitted quantile of {label}"), fontsize=10)
-    figure.supylabel(plain(f"Observed {label}"), fontsize=10)
+    figure.supxlabel(f"Fitted quantile of {plain(label)}", fontsize=10)
+    figure.supylabel(f"Observed {plain(label)}", fontsize=10)
     return figure
 
 
@@ -144,13 +153,13 @@ def fit_page(fitted: ColumnFit) -> Page:
             "The fits against the data",
             [
                 Picture(
-                    density_figure(ranking, label),
-                    "The best fits. The right panel shows the upper tail, which decides a "
+                    partial(density_figure, ranking, label),
+                    "The best fits. The second panel shows the upper tail, which decides a "
                     "failure probability.",
                     "densities",
                 ),
                 Picture(
-                    quantile_figure(ranking, label),
+                    partial(quantile_figure, ranking, label),
                     "Q-Q plots. Points above the line at its upper end mean that the "
                     "family's tail is too light.",
                     "quantiles",

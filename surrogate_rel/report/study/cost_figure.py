@@ -1,12 +1,14 @@
-"""Error against true calls, for a study that gives one method several budgets."""
+"""Error against true calls, for a study that lists one method with several budgets."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from surrogate_rel.report.common.log_axis import label_narrow_log_axis
 from surrogate_rel.report.common.page import Picture
-from surrogate_rel.report.common.style import MARKERS, new_figure, plain
-from surrogate_rel.report.study.curve_style import label_narrow_log_axis
+from surrogate_rel.report.common.style import GREY, add_legend, method_styles, new_figure, plain
 from surrogate_rel.study.results.study_result import StudyResult
 
 
@@ -20,8 +22,9 @@ def _medians(results: StudyResult) -> pd.DataFrame:
         words = filter(None, [result.details.get("model"), result.details.get("strategy")])
         error = results.relative_error(entry)
         percent = 100.0 if error is None else 100 * abs(error)
-        rows.append((", ".join(words) or result.kind, entry.name, result.calls, percent))
-    frame = pd.DataFrame(rows, columns=["line", "name", "calls", "error"])
+        line, calls = ", ".join(words) or result.kind, result.search_calls or result.calls
+        rows.append((line, entry.name, calls, percent, 196 * (reference.result.cov or 0.0)))
+    frame = pd.DataFrame(rows, columns=["line", "name", "calls", "error", "floor"])
     return frame.groupby(["line", "name"], sort=False).median().reset_index()
 
 
@@ -30,19 +33,28 @@ def cost_pictures(results: StudyResult) -> Iterator[Picture]:
     if "growth" in results.findings:  # the years share their calls
         return
     medians = _medians(results).query("error > 0")
-    lines = medians.groupby("line", sort=False)
-    if medians.empty or lines["calls"].nunique().max() < 2:
+    if medians.empty or medians.groupby("line")["calls"].nunique().max() < 2:
         return
-    figure, axes = new_figure(height=4.4)
-    for index, (label, line) in enumerate(lines):
-        points = line.sort_values("calls")
-        marker = MARKERS[index % len(MARKERS)]
-        axes.plot(points["calls"], points["error"], marker=marker, label=plain(label))
-    axes.set(xscale="log", yscale="log", xlabel="True calls (count)", ylabel="Error of Pf (%)")
-    label_narrow_log_axis(axes.xaxis)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     caption = (
-        "Error against the direct estimate, as the median over the cases. That estimate's own "
-        "sampling error is a floor; a run that saw no failure counts as 100 % off."
+        "Error against the reference, as the median over the cases. A run that saw no failure "
+        "counts as 100 % off. FORM and SORM stand at the calls of their search, without its check."
     )
-    yield Picture(figure, caption, "error-against-calls")
+    yield Picture(partial(_figure, results, medians), caption, "error-against-calls")
+
+
+def _figure(results: StudyResult, medians: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(height=4.2)
+    styles = method_styles(results.names)
+    for label, line in medians.groupby("line", sort=False):
+        points, first = line.sort_values("calls"), line["name"].iloc[0]
+        name = label if len(line) > 1 else first
+        axes.plot(points["calls"], points["error"], label=plain(name), **styles[first])
+    axes.set(xscale="log", yscale="log", xlabel="True calls", ylabel="Error of Pf (%)")
+    if (floor := medians["floor"].median()) > (bottom := axes.get_ylim()[0]):
+        band = {"color": GREY, "alpha": 0.15, "linewidth": 0}
+        axes.axhspan(bottom, floor, label="within the reference's error", **band)
+        axes.set_ylim(bottom=bottom)
+    label_narrow_log_axis(axes.xaxis)
+    label_narrow_log_axis(axes.yaxis)
+    add_legend(figure)
+    return figure

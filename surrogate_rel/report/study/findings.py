@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from surrogate_rel.report.common import numbers
+from surrogate_rel.report.study.tables import REFITS
 from surrogate_rel.study.model.findings import Row
 from surrogate_rel.study.model.labels import describe_labels, describe_value, short_key, unit_of
 from surrogate_rel.study.results.study_result import StudyResult
@@ -29,7 +30,15 @@ _NOTEWORTHY_SHARE = 0.01
 
 def headlines(results: StudyResult) -> list[str]:
     """Return the findings that a decision rests on."""
-    makers = (_first_crossings, _assumptions, _allowable, _through_wall, _evidence, _markov)
+    makers = (
+        _first_crossings,
+        _assumptions,
+        _allowable,
+        _refits,
+        _through_wall,
+        _evidence,
+        _markov,
+    )
     return [sentence for maker in makers for sentence in maker(results)]
 
 
@@ -105,6 +114,35 @@ def _allowable(results: StudyResult) -> Iterator[str]:
             yield f"No {name} meets {goal}: the search went down to {value}{_caveat(row)}."
         else:
             yield f"Every {name} meets {goal}: the search went up to {value}{_caveat(row)}."
+        if refits := row.get("refit_ci95"):
+            yield (
+                f"With the burst model refitted to resampled tests, the highest {name} is "
+                f"{_refit_span(refits)} (95 %). Decide by the low end."
+            )
+
+
+def _refit_span(bounds: Sequence[float | None]) -> str:
+    """Describe where refits cross the target. A missing low end means that no value is safe."""
+    low, high = bounds
+    if low is None:
+        return "none at all" + ("" if high is None else f" for some refits, and up to {high:.3g}")
+    return f"{low:.3g} or more" if high is None else f"{low:.3g} to {high:.3g}"
+
+
+def _refits(results: StudyResult) -> Iterator[str]:
+    """Say how little the burst tests pin down each learned model's Pf."""
+    spans: dict[tuple[str, tuple[float, ...]], list[str]] = {}
+    for entry in results.latest:
+        if ends := entry.result.details.get("refit_ci95"):
+            spans.setdefault((_where(entry.case), tuple(ends)), []).append(entry.name)
+    widest = sorted(spans, key=lambda key: key[1][0] / (key[1][1] or 1))[:1]
+    for where, ends in spans if len(spans) <= _MOST_SENTENCES else widest:
+        others = "" if len(spans) <= _MOST_SENTENCES else f", the widest of {len(spans)} such spans"
+        yield (
+            f"With the burst model refitted to resampled tests, the Pf of "
+            f"{', '.join(spans[where, ends])}{where} runs from {numbers.interval(ends, 2)} "
+            f"(95 %){others}. More samples cannot narrow that; more tests can."
+        )
 
 
 def _span(bounds: Sequence[float | None], pattern: str) -> str:
@@ -198,8 +236,9 @@ def decision_tables(results: StudyResult) -> dict[str, pd.DataFrame]:
                     "Value": _place(row, "value", ".3g"),
                     "Status": row["status"],
                 }
+                | ({REFITS: _refit_span(row["refit_ci95"])} if row.get("refit_ci95") else {})
                 for labels, row in zip(label_cells(rows), rows, strict=True)
-            )
+            ).fillna(numbers.MISSING)
         )
     return {
         title

@@ -4,12 +4,24 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from surrogate_rel.corrosion.ageing.model.time_variant_burst import MODES
-from surrogate_rel.report.common.style import new_figure, plain
-from surrogate_rel.report.study.curve_style import BETA_LABEL, MOST_LINES, add_legend, line_style
-from surrogate_rel.report.study.time_figures import TIME_LABEL, panels, rows_by_case, use_log_scale
+from surrogate_rel.report.common.style import (
+    add_colour_bar,
+    add_legend,
+    label_left,
+    line_style,
+    new_figure,
+    plain,
+)
+from surrogate_rel.report.study.curve_style import (
+    BETA_LABEL,
+    MOST_LINES,
+    first_lines,
+    use_log_scale,
+)
+from surrogate_rel.report.study.time_figures import TIME_LABEL, panels, rows_by_case
 from surrogate_rel.study.results.study_result import StudyResult
 
-_INDEX_LABEL = "Corrosivity index (–)"
+_INDEX_LABEL = "Corrosivity index"
 
 
 def index_figure(results: StudyResult) -> Figure:
@@ -30,14 +42,14 @@ def index_figure(results: StudyResult) -> Figure:
             )
     for axes, title, label in (
         (ages, "Age of each state", _INDEX_LABEL),
-        (survival, "Weibull life", "Survivability (–)"),
+        (survival, "Weibull life", "Survivability"),
         (chain, "Mean state of the chain", _INDEX_LABEL),
     ):
         axes.set_title(title, fontsize=10)
         axes.set(xlabel=TIME_LABEL, ylabel=label, ylim=(0, None))
     for axes in (ages, chain):
         axes.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
-    add_legend(figure, len(states))
+    add_legend(figure, first_lines(len(states)))
     return figure
 
 
@@ -55,12 +67,13 @@ def occupancy_figure(results: StudyResult) -> Figure:
             vmin=0,
             vmax=0.5,
             shading="nearest",
+            rasterized=True,
         )
         axes.set_title(plain(case, 36), fontsize=10)
         axes.set_xlabel(TIME_LABEL)
         axes.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
-    figure.supylabel(_INDEX_LABEL, fontsize=10)
-    figure.colorbar(mesh, ax=grid, label="Probability (–)", extend="max")
+    label_left(grid, _INDEX_LABEL)
+    add_colour_bar(figure, mesh, label="Probability", extend="max")
     return figure
 
 
@@ -80,7 +93,7 @@ def state_risk_figure(results: StudyResult) -> Figure:
         bottom.set_xlabel(_INDEX_LABEL)
     grid[1, 0].locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     grid[1, 0].invert_xaxis()
-    grid[0, 0].set_ylabel("Cumulative Pf (–)")
+    grid[0, 0].set_ylabel("Cumulative Pf")
     grid[1, 0].set_ylabel(BETA_LABEL)
-    add_legend(figure, len(cases))
+    add_legend(figure, first_lines(len(cases)))
     return figure

@@ -1,6 +1,7 @@
 """The report of a study: the findings first, then what they rest on, then the inputs."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -24,11 +25,11 @@ from surrogate_rel.report.study.findings import decision_tables, headlines, publ
 from surrogate_rel.report.study.model_choice import model_choice_section
 from surrogate_rel.report.study.sensitivity import sensitivity_sections
 from surrogate_rel.report.study.surrogate_sections import surrogate_blocks
-from surrogate_rel.report.study.sweep_figures import sweep_figures
+from surrogate_rel.report.study.sweep_figures import sweep_pictures
 from surrogate_rel.report.study.time_sections import time_sections
 from surrogate_rel.report.study.trained_sections import trained_blocks
 from surrogate_rel.study.model.case import Entry
-from surrogate_rel.study.model.labels import describe_labels, short_key
+from surrogate_rel.study.model.labels import describe_labels
 from surrogate_rel.study.results.study_result import StudyResult
 from surrogate_rel.study.running.runner import DETAILED_CASES
 
@@ -39,9 +40,9 @@ _MOST_POINTS_TABLED = 8
 #: What the report may write. A file of the user's by such a name is refused before any work.
 FILE_NAMES = report_names(
     "comparison convergence-[0-9]* importance-[0-9]* error-against-calls sweep-* parity-* tests-* "
-    "by-year modes model-error burst-pressure burst-pressure-density corrosivity-index "
-    "states-by-year risk-by-state model-choice sensitivity sensitivity-[0-9]* "
-    "sensitivity-by-year*"
+    "beta-by-* by-year by-year-[0-9]* modes model-error burst-pressure burst-pressure-density "
+    "corrosivity-index states-by-year risk-by-state model-choice sensitivity "
+    "sensitivity-[0-9]* sensitivity-by-year*"
 )
 
 
@@ -74,7 +75,10 @@ def study_page(results: StudyResult) -> Page:
             for number, (label, entries) in enumerate(cases, start=1)
         ]
     sections.append(Section("Inputs, seed and versions", list(_inputs(results))))
-    return Page(results.title, sections, subtitle=str(results.content.get("description", "")))
+    content = results.content
+    return Page(
+        results.title, sections, str(content.get("description", "")), content.get("labels", {})
+    )
 
 
 def _findings(results: StudyResult) -> Iterator[Block]:
@@ -108,18 +112,15 @@ def _comparison(results: StudyResult) -> Iterator[Block]:
         yield from (Heading("Notes"), Bullets(notes[:_MOST_NOTES] + more))
 
 
-def _comparison_pictures(results: StudyResult) -> Iterator[Picture]:
+def _comparison_pictures(results: StudyResult) -> Iterator[Block]:
     """Yield the last year's methods side by side, or for a sweep Pf against what was swept."""
     entries = results.latest
-    if not any(entry.result.failure_probability for entry in entries):
-        return
-    if len(results.leading) == 1 and (len(entries) > 1 or not results.findings.get("growth")):
-        figure = study_figures.comparison_figure(entries, results.reference(entries[0]))
-        yield Picture(figure, "Each method's Pf with its 95 % interval.", "comparison")
-    for key, figure in sweep_figures(results).items():
-        year = " in the last year" if "growth" in results.findings else ""
-        caption = f"Pf{year} by {short_key(key)}. A result without an estimate leaves a gap."
-        yield Picture(figure, caption, f"sweep-{key}")
+    is_compared = len(entries) > 1 or not results.findings.get("growth")
+    has_estimate = any(entry.result.failure_probability for entry in entries)
+    if len(results.leading) == 1 and is_compared and has_estimate:
+        caption = "Each method's Pf with its 95 % interval, and its status unless that is ok."
+        yield Picture(partial(study_figures.comparison_figure, results), caption, "comparison")
+    yield from sweep_pictures(results)
 
 
 def _convergence(results: StudyResult, entries: Sequence[Entry], number: int) -> Iterator[Block]:
@@ -130,7 +131,7 @@ def _convergence(results: StudyResult, entries: Sequence[Entry], number: int) ->
     ]
     if traced:
         yield Picture(
-            study_figures.convergence_figure(traced),
+            partial(study_figures.convergence_figure, results, traced),
             "Each estimate and its 95 % interval as the samples accumulate. An unverified "
             "surrogate converges on its own answer, which need not be the true one.",
             f"convergence-{number}",
@@ -154,7 +155,7 @@ def _design_points(results: StudyResult, entries: Sequence[Entry], number: int) 
     if entry is None:
         return
     yield Picture(
-        study_figures.importance_figure(entry.result),
+        partial(study_figures.importance_figure, entry.result),
         "The share of the variance of g that each variable has at a design point.",
         f"importance-{number}",
     )

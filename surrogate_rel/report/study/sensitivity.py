@@ -1,6 +1,7 @@
 """What drives Pf: the sensitivities as sentences, tables and figures."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ from surrogate_rel.report.common.page import (
     Table,
 )
 from surrogate_rel.report.common.style import (
-    COLOURS,
     GREY,
-    LINE_STYLES,
-    MARKERS,
+    add_legend,
+    bar_style,
+    line_style,
+    method_styles,
     new_figure,
     plain,
 )
@@ -41,8 +43,8 @@ _SOURCES = {
     "approximation": ", approximate",
 }
 _PANELS = {
-    "mean_effect": "Change of ln Pf per std\nthat the mean moves",
-    "std_effect": "% change of Pf per %\nchange of the std",
+    "mean_effect": "Change of ln Pf\nper std that\nthe mean moves",
+    "std_effect": "% change of Pf\nper % change\nof the std",
     "first_order": "First-order\nSobol index",
     "total": "Total\nSobol index",
 }
@@ -168,26 +170,26 @@ def _rivals(frame: pd.DataFrame, key: str, name: str) -> str:
     return f" ({'; '.join(parts)})" if parts else ""
 
 
-def sensitivity_figure(entries: Sequence[Entry]) -> Figure:
+def sensitivity_figure(results: StudyResult, entries: Sequence[Entry]) -> Figure:
     """Draw the comparable figures of each variable, with a bar for each method."""
     entries, names = entries[:_MOST_METHODS], list(_ranked(entries[0]).index)
     frames = [_of(entry).to_frame().reindex(names) for entry in entries]
     keys = [key for key in _PANELS if any(frame[key].notna().any() for frame in frames)]
     height = 1.5 + len(names) * (0.16 + 0.12 * len(entries))
     figure, panels = new_figure(1, len(keys), width=9.0, height=height, sharey=True, squeeze=False)
-    width = 0.8 / len(entries)
+    width, styles = 0.8 / len(entries), method_styles(results.names)
     for axes, key in zip(panels[0], keys, strict=True):
         for index, (entry, frame) in enumerate(zip(entries, frames, strict=True)):
             places = np.arange(len(names)) - 0.4 + (index + 0.5) * width
-            label = plain(_label(entry), 48) if key == keys[0] else None
-            axes.barh(places, frame[key].fillna(0), width, color=COLOURS[index], label=label)
+            style = bar_style(index, styles[entry.name]["color"])
+            axes.barh(places, frame[key].fillna(0), width, label=plain(_label(entry)), **style)
             axes.hlines(places, frame[f"{key}_low"], frame[f"{key}_high"], "black", linewidth=1)
             for place in places[frame[key].isna()]:
                 axes.text(0, place, " no figure", va="center", fontsize=7, color=GREY)
         _finish_panel(axes, key)
     panels[0, 0].set_yticks(range(len(names)), [plain(name, 32) for name in names])
     panels[0, 0].set_ylim(len(names) - 0.5, -0.5)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=9)
+    add_legend(figure)
     return figure
 
 
@@ -215,19 +217,12 @@ def by_year_figure(curve: Sequence[Entry]) -> Figure:
     for axes, key in zip(panels[0], keys, strict=True):
         for index, name in enumerate(names):
             own = pd.DataFrame([frame.loc[name] for frame in frames])
-            axes.plot(
-                years,
-                own[key],
-                color=COLOURS[index],
-                linestyle=LINE_STYLES[index % len(LINE_STYLES)],
-                marker=MARKERS[index] if len(years) < 20 else "",
-                markersize=4,
-                label=plain(name, 32) if key == keys[0] else None,
-            )
+            style = line_style(index)
+            axes.plot(years, own[key], label=plain(name), markevery=len(years) // 12 + 1, **style)
             low, high = own[f"{key}_low"], own[f"{key}_high"]
-            axes.fill_between(years, low, high, color=COLOURS[index], alpha=0.15, linewidth=0)
+            axes.fill_between(years, low, high, color=style["color"], alpha=0.15, linewidth=0)
         axes.set(xlabel="Year", ylabel=_PANELS[key])
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    add_legend(figure)
     return figure
 
 
@@ -251,11 +246,15 @@ def _blocks(results: StudyResult, entries: Sequence[Entry], number: int) -> Iter
         yield Paragraph(_HOW_TO_READ)
     if _of(leading).to_frame()[list(_PANELS)].notna().any(axis=None):
         caption = "The effect of each variable on Pf. The black lines are 95 % intervals."
-        yield Picture(sensitivity_figure(entries), caption, f"sensitivity{suffix}")
+        if len(entries) > _MOST_METHODS:
+            caption += f" These are the {_MOST_METHODS} most trusted methods; the tables have all."
+        yield Picture(
+            partial(sensitivity_figure, results, entries), caption, f"sensitivity{suffix}"
+        )
         curve = results.curves[describe_labels(leading.case, "year"), leading.name]
         if len(curve := list(filter(_has_figures, curve))) > 1:
             caption = f"The effects by year, by {_label(leading)}, with their 95 % intervals."
-            yield Picture(by_year_figure(curve), caption, f"sensitivity-by-year{suffix}")
+            yield Picture(partial(by_year_figure, curve), caption, f"sensitivity-by-year{suffix}")
     yield from _details(results, leading)
     yield Paragraph(TABLE_KEY)
     for entry in entries[1:]:

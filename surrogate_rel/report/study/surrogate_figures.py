@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from surrogate_rel.report.common.style import COLOURS, GREY, new_figure
+from surrogate_rel.report.common.style import COLOURS, GREY, add_legend, new_figure
 from surrogate_rel.surrogates.training.accuracy import Parity
 
 _MOST_RIGHT_POINTS = 2000
@@ -19,19 +19,16 @@ def parity_figure(parity: Parity) -> Figure:
     finite = np.isfinite(parity.true)
     close = finite & (np.abs(parity.true) <= parity.near_width)
     sizes = np.abs([parity.true[finite], parity.predicted[finite]])
-    if sizes.size and sizes.max() > _OUTLYING * (usual := np.quantile(sizes, 0.9)) > 0:
-        threshold = 10 ** np.ceil(np.log10(usual))
-        whole.set_xscale("symlog", linthresh=threshold)
-        whole.set_yscale("symlog", linthresh=threshold)
-        whole.locator_params(numticks=5)
-    else:
-        whole.locator_params(nbins=5)
+    whole.locator_params(nbins=5)
+    usual = np.quantile(sizes, 0.9) if sizes.size else 0
+    for name, own in zip("xy", sizes, strict=True):
+        if own.size and own.max() > _OUTLYING * usual > 0:
+            getattr(whole, f"set_{name}scale")("symlog", linthresh=10 ** np.ceil(np.log10(usual)))
+            whole.locator_params(axis=name, numticks=5)
     near.locator_params(nbins=5)
     _panel(whole, parity, finite, "All checked calls")
     _panel(near, parity, close, "The calls nearest the limit state")
-    figure.legend(
-        *whole.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+    add_legend(figure)
     return figure
 
 
@@ -47,7 +44,8 @@ def _panel(axes: Any, parity: Parity, shown: Any, title: str) -> None:
             parity.true[rows], parity.predicted[rows], " ", markersize=5, label=label, **style
         )
     if shown.any():
-        ends = parity.true[shown].min(), parity.true[shown].max()
+        # The line bends where only one axis is logarithmic.
+        ends = np.unique(np.quantile(parity.true[shown], np.linspace(0, 1, 50)))
         axes.plot(ends, ends, "--", color=GREY, linewidth=0.9, label="exact")
     axes.axhline(0, color="black", linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.6)

@@ -1,6 +1,7 @@
 """The verdict on a one-shot or adaptive surrogate, in plain words, with its evidence."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, Literal
 
 from surrogate_rel.reliability.core.result import Result
@@ -39,7 +40,9 @@ def surrogate_blocks(name: str, result: Result, reference: Result | None = None)
     ]
     # A result that was read from a file has no plot data.
     if isinstance(result.diagnostics, Parity):
-        blocks.append(Picture(parity_figure(result.diagnostics), caption, f"parity-{name}"))
+        blocks.append(
+            Picture(partial(parity_figure, result.diagnostics), caption, f"parity-{name}")
+        )
     return blocks
 
 

@@ -1,6 +1,6 @@
 """A study's results and inputs as formatted tables, for the terminal and the report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from surrogate_rel.study.model.labels import describe_labels, describe_value, sh
 from surrogate_rel.study.results.study_result import StudyResult
 
 _MOST_CASES_NAMED = 30
+REFITS = "Refits, 95 %"
 STATUS_MEANINGS = {
     "ok": "the interval holds the true Pf with 95 % confidence, surrogate error included.",
     "approximate": "a geometric approximation, whose error is not known.",
@@ -24,32 +25,42 @@ STATUS_MEANINGS = {
 }
 
 
-def comparison_table(results: StudyResult, entries: Sequence[Entry]) -> pd.DataFrame:
-    """Return Pf, β, interval, error against the direct estimate, true calls and time."""
+def comparison_table(
+    results: StudyResult, entries: Sequence[Entry], digits: Callable[[Result], int] = lambda _: 3
+) -> pd.DataFrame:
+    """Return Pf, β, intervals, error against the reference, true calls and time."""
     references = {each.name for entry in entries if (each := results.reference(entry))}
-    against = f"Against {next(iter(references)) if len(references) == 1 else 'direct'}"
+    against = f"Against {next(iter(references)) if len(references) == 1 else 'reference'}"
     keys = dict.fromkeys(key for entry in entries for key in entry.case)
     further = _further_columns(results, entries)
     rows = [
-        {short_key(key): describe_value(entry.case.get(key, numbers.MISSING)) for key in keys}
+        {_heading(key): describe_value(entry.case.get(key, numbers.MISSING)) for key in keys}
         | {
             "Method": entry.name,
-            "Status": entry.result.status,
-            "Pf": _probability(entry.result),
-            "β": numbers.number(entry.result.beta, ".3f"),
-            "95 % interval": _interval(entry.result),
+            "Status": result.status,
+            "Pf": _probability(result, digits(result)),
+            "β": numbers.number(result.beta, ".3f"),
+            "95 % interval": numbers.interval(result.interval, digits(result)) + _caveat(result),
+            REFITS: numbers.interval(result.details.get("refit_ci95"), 2),
             **{
-                title: numbers.probability(entry.result.details.get(key))
+                title: numbers.probability(result.details.get(key), digits(result))
                 for key, title in further.items()
             },
-            against: _error(results.relative_error(entry)),
-            "True calls": f"{entry.result.calls:,}",
-            "Time (s)": f"{entry.result.seconds:.2f}",
+            against: _error(results, entry),
+            "True calls": _calls(result),
+            "Time (s)": f"{result.seconds:.2f}",
         }
         for entry in entries
+        for result in [entry.result]
     ]
     frame = pd.DataFrame(rows).fillna(numbers.MISSING)
-    return frame.drop(columns=against) if (frame[against] == numbers.MISSING).all() else frame
+    is_empty = frame[[REFITS, against]].isin([numbers.MISSING, "reference"]).all()
+    return frame.drop(columns=is_empty.index[is_empty])
+
+
+def _heading(key: str) -> str:
+    """Return a swept key as a heading that no other column has."""
+    return short_key(key) + " (swept)" * (short_key(key) in ("Method", "Status", "Pf", "β"))
 
 
 def _further_columns(results: StudyResult, entries: Sequence[Entry]) -> dict[str, str]:
@@ -63,30 +74,46 @@ def _further_columns(results: StudyResult, entries: Sequence[Entry]) -> dict[str
     }
 
 
-def _probability(result: Result) -> str:
+def _probability(result: Result, digits: int) -> str:
     if result.failure_probability is None and result.interval is not None:
-        return f"< {numbers.probability(result.interval[1])}{_caveat(result)}"
-    return numbers.probability(result.failure_probability)
-
-
-def _interval(result: Result) -> str:
-    return numbers.interval(result.interval) + _caveat(result)
+        return f"< {numbers.probability(result.interval[1], digits)}{_caveat(result)}"
+    return numbers.probability(result.failure_probability, digits)
 
 
 def _caveat(result: Result) -> str:
     return " *" if result.status == "unverified" else ""
 
 
-def _error(relative: float | None) -> str:
-    if relative is None or -0.9 < relative < 1:
+def _error(results: StudyResult, entry: Entry) -> str:
+    relative = results.relative_error(entry)
+    if relative is None:
+        return "reference" if results.reference(entry) is entry else numbers.MISSING
+    if -0.9 < relative < 1:
         return numbers.percent(relative, "+.1f")
     return f"× {1 + relative:.2g}" if relative < 9 else f"× {1 + relative:,.0f}"
 
 
+def _calls(result: Result) -> str:
+    if not result.check_calls:
+        return f"{result.calls:,}"
+    return f"{result.calls - result.check_calls:,} + {result.check_calls:,}"
+
+
 def status_legend(entries: Sequence[Entry]) -> list[str]:
-    """Return the meaning of each status that occurs."""
+    """Return the meaning of each status that occurs, and of the table's further figures."""
     present = {entry.result.status for entry in entries}
-    return [f"{status}: {words}" for status, words in STATUS_MEANINGS.items() if status in present]
+    lines = [f"{status}: {words}" for status, words in STATUS_MEANINGS.items() if status in present]
+    if any(entry.result.details.get("refit_ci95") for entry in entries):
+        lines.append(
+            f"{REFITS}: how far Pf moves when the burst model is fitted again to resampled "
+            "tests. The 95 % interval leaves that out."
+        )
+    if any(entry.result.check_calls for entry in entries):
+        lines.append(
+            "True calls, as a sum: the search for design points, and then its check, which looked "
+            "for further ways to fail."
+        )
+    return lines
 
 
 def notes(entries: Sequence[Entry]) -> list[str]:

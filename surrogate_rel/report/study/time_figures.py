@@ -8,13 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from surrogate_rel.corrosion.ageing.model.time_variant_burst import MODES
-from surrogate_rel.report.common.style import COLOURS, GREY, LINE_STYLES, new_figure, plain
+from surrogate_rel.report.common.style import (
+    COLOURS,
+    GREY,
+    LINE_STYLES,
+    add_legend,
+    label_left,
+    line_style,
+    new_figure,
+    panel_grid,
+    plain,
+)
 from surrogate_rel.report.study.curve_style import (
     MOST_LINES,
-    add_legend,
+    Curve,
+    curve_labels,
+    first_lines,
     grouped,
-    label_narrow_log_axis,
-    line_style,
+    interval_ends,
+    use_log_scale,
 )
 from surrogate_rel.report.study.findings import MEASURE_TITLES
 from surrogate_rel.study.model.case import Entry
@@ -25,7 +37,7 @@ from surrogate_rel.study.results.study_result import StudyResult
 
 TIME_LABEL = "Time (years)"
 MOST_PANELS = 4
-_MOST_MARKERS = 20
+_MOST_MARKERS = 12
 _PRESSURE_LABEL = "Burst pressure (MPa)"
 
 
@@ -35,77 +47,52 @@ def rows_by_case(results: StudyResult, table: str) -> dict[str, list[Row]]:
 
 
 def panels(count: int, **layout: Any) -> tuple[Figure, list[Axes]]:
-    """Return a figure with up to `MOST_PANELS` panels, in one row or two by two."""
-    count = min(count, MOST_PANELS)
-    rows, columns = (2, 2) if count == MOST_PANELS else (1, count)
-    figure, axes = new_figure(
-        rows, columns, width=9, height=1.2 + 2.8 * rows, squeeze=False, **layout
-    )
-    return figure, list(axes.flat)
+    """Return a figure with up to `MOST_PANELS` panels, and the panels."""
+    return panel_grid(min(count, MOST_PANELS), **layout)
 
 
 def _plot(axes: Axes, curve: Sequence[Entry], key: str, **style: Any) -> None:
     values = [entry.result.to_record().get(key) or np.nan for entry in curve]
-    if len(curve) > _MOST_MARKERS:
-        style["marker"] = ""
-    axes.plot([entry.case["year"] for entry in curve], values, **style)
+    years = [entry.case["year"] for entry in curve]
+    axes.plot(years, values, markevery=len(curve) // _MOST_MARKERS + 1, **style)
 
 
-def use_log_scale(axes: Axes) -> None:
-    """Make the vertical axis logarithmic, unless nothing that is drawn is above 0."""
-    if any((np.asarray(line.get_ydata(), float) > 0).any() for line in axes.lines):
-        axes.set_yscale("log")
-        axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
-        label_narrow_log_axis(axes.yaxis)
-
-
-def year_figure(results: StudyResult) -> Figure:
-    """Draw the cumulative and annual Pf of one defect and of the line, with the targets."""
+def year_measures(results: StudyResult) -> list[str]:
+    """Return the kinds of Pf that a study has by year: those of a line only if there is one."""
     has_line = any(row["defects"] > 1 for row in results.findings["growth"])
-    measures = {name: key for name, key in MEASURES.items() if has_line or "line" not in name}
-    figure, grid = panels(len(measures), sharex=True)
-    cases = list(dict.fromkeys(case for case, _ in results.curves))
-    names = results.names
-    for (case, name), curve in list(results.curves.items())[:MOST_LINES]:
-        style = (
-            line_style(cases.index(case), names.index(name))
-            if len(cases) > 1
-            else line_style(names.index(name), names.index(name))
-        )
-        label = ", ".join(filter(None, [name * (len(names) > 1 or not case), case]))
-        for axes, key in zip(grid, measures.values(), strict=True):
-            _plot(axes, curve, key, label=plain(label), **style)
-        ends = np.array([each.result.interval or (0, 0) for each in curve], float)
-        ends[ends[:, 0] == 0] = np.nan
-        grid[0].fill_between(
-            [each.case["year"] for each in curve],
-            *ends.T,
-            color=style["color"],
-            alpha=0.15,
-            linewidth=0,
-        )
-        if "prior_pf" in curve[-1].result.details:
-            _plot(grid[0], curve, "prior_pf", alpha=0.4, markerfacecolor="white", **style)
-    if any("prior_pf" in entry.result.details for entry in results.latest):
-        grid[0].plot(
-            [],
-            [],
-            "o-",
-            color=GREY,
-            alpha=0.4,
-            markerfacecolor="white",
-            markersize=3.5,
-            label="prior (faint)",
-        )
-    for axes, measure in zip(grid, measures, strict=True):
-        for target in {row["target"] for row in results.findings["crossings"]}:
-            axes.axhline(target, color="black", linewidth=0.7, linestyle="--", label="targets")
-        use_log_scale(axes)
-        axes.set_title(MEASURE_TITLES[measure], fontsize=10)
-        axes.set(xlabel=TIME_LABEL, ylabel="Pf (per year)" if "annual" in measure else "Pf (–)")
-        axes.tick_params(labelbottom=True)
-    add_legend(figure, len(results.curves))
+    return [name for name in MEASURES if has_line or "line" not in name]
+
+
+def year_figure(results: StudyResult, cases: Sequence[Sequence[Curve]]) -> Figure:
+    """Draw the cumulative and annual Pf of one defect and of the line, with the targets."""
+    measures = year_measures(results)
+    rows = len(cases) * len(measures) // 2
+    figure, grid = new_figure(rows, 2, width=9, height=1.2 + 2.8 * rows, sharex=True)
+    for row, curves in zip(grid.reshape(len(cases), -1), cases, strict=True):
+        for curve in curves:
+            label, title = curve_labels(results, curve, "year")
+            for axes, measure in zip(row, measures, strict=True):
+                _plot(axes, curve.entries, MEASURES[measure], label=label, **curve.style)
+            _draw_doubt(row[0], curve)
+        for axes, measure in zip(row, measures, strict=True):
+            for target in sorted({each["target"] for each in results.findings["crossings"]}):
+                axes.axhline(target, color="black", linewidth=0.7, linestyle="--", label="targets")
+            use_log_scale(axes)
+            axes.set_title(f"{title}\n{MEASURE_TITLES[measure]}".strip(), fontsize=10)
+            axes.set(xlabel=TIME_LABEL, ylabel="Pf (per year)" if "annual" in measure else "Pf")
+            axes.tick_params(labelbottom=True)
+    add_legend(figure)
     return figure
+
+
+def _draw_doubt(axes: Axes, curve: Curve) -> None:
+    """Draw the interval of a cumulative Pf, and its prior if there is evidence."""
+    years, ends = [each.case["year"] for each in curve.entries], interval_ends(curve.entries)
+    axes.fill_between(years, *ends, color=curve.style["color"], alpha=0.15, linewidth=0)
+    if "prior_pf" in curve.entries[-1].result.details:
+        faint: dict[str, Any] = {"alpha": 0.4, "markerfacecolor": "white"}
+        _plot(axes, curve.entries, "prior_pf", **faint, **curve.style)
+        axes.plot([], [], "o-", color=GREY, markersize=4, label="prior (faint)", **faint)
 
 
 def mode_figure(results: StudyResult) -> Figure:
@@ -118,13 +105,11 @@ def mode_figure(results: StudyResult) -> Figure:
     for axes, (((case, _), curve), *_) in zip(grid, cases.values(), strict=False):
         _plot(axes, curve, "pf", color=GREY, linewidth=4, alpha=0.4, label="all modes")
         for index, mode in enumerate(MODES):
-            _plot(
-                axes, curve, f"{mode}_pf", label=mode.replace("_", " "), **line_style(index, index)
-            )
+            _plot(axes, curve, f"{mode}_pf", label=mode.replace("_", " "), **line_style(index))
         axes.set_title(plain(case, 36), fontsize=10)
         axes.set_xlabel(TIME_LABEL)
-    use_log_scale(grid[0])
-    figure.supylabel("Cumulative Pf (–)", fontsize=10)
+    use_log_scale(*grid)
+    label_left(grid, "Cumulative Pf")
     add_legend(figure)
     return figure
 
@@ -143,7 +128,7 @@ def band_figure(results: StudyResult) -> Figure:
         axes.plot(years, [row["p50"] for row in rows], color="black", label="median")
         axes.set_title(plain(case, 36), fontsize=10)
         axes.set_xlabel(TIME_LABEL)
-    figure.supylabel(_PRESSURE_LABEL, fontsize=10)
+    label_left(grid, _PRESSURE_LABEL)
     add_legend(figure)
     return figure
 
@@ -162,10 +147,11 @@ def pressure_density_figure(results: StudyResult) -> Figure:
             rows[-1]["pressure"],
             rows[-1]["density"],
             label=plain(label),
-            **line_style(index, index) | {"marker": ""},
+            markevery=0.15,
+            **line_style(index),
         )
     axes.set(xlabel=_PRESSURE_LABEL, ylabel="Density (1/MPa)")
-    add_legend(figure, len(cases))
+    add_legend(figure, first_lines(len(cases)))
     return figure
 
 
@@ -205,6 +191,6 @@ def model_error_figure(results: StudyResult) -> Figure:
             tests["values"], np.zeros(len(tests["values"])), "k|", markersize=14, label="tests"
         )
         axes.set_title(plain(case, 44), fontsize=10)
-        axes.set(xlabel="Measured / predicted (–)", ylabel="Density (–)")
+        axes.set(xlabel="Measured / predicted", ylabel="Density")
     add_legend(figure)
     return figure

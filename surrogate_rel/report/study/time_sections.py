@@ -1,6 +1,7 @@
 """The sections of a study's report on growth, modes, evidence and the corrosivity index."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -8,11 +9,13 @@ from surrogate_rel.corrosion.ageing.model.time_variant_burst import MODES
 from surrogate_rel.report.common import numbers
 from surrogate_rel.report.common.page import Block, Details, Paragraph, Picture, Section, Table
 from surrogate_rel.report.study import markov_figures, time_figures
+from surrogate_rel.report.study.curve_style import arrange, batches
 from surrogate_rel.report.study.findings import label_cells, through_wall_shares
 from surrogate_rel.study.model.findings import Row
 from surrogate_rel.study.results.study_result import StudyResult
 
 _ROWS_UNFOLDED, _MOST_ROWS = 20, 400
+_PANELS_BY_YEAR = 8
 _MODE_TITLES = {mode: mode.replace("_", " ").capitalize() for mode in MODES}
 
 
@@ -52,15 +55,16 @@ def _by_year(results: StudyResult) -> Iterator[Block]:
         entry.result.details.get("annual_interpolated") and entry.result.details.get("annual_pf")
         for entry in results.entries
     )
-    yield Picture(
-        time_figures.year_figure(results),
+    caption = (
         "The cumulative Pf is that of failing by a year; its 95 % interval is shaded. The annual "
         "Pf is that of failing within the year before, having lasted until then. Safety classes "
         "set annual targets."
-        + " For surrogates and costly models the annual Pf is interpolated."
-        * interpolated,
-        "by-year",
-    )
+    ) + " For surrogates and costly models the annual Pf is interpolated." * interpolated
+    cases = arrange(results, (each for curve in results.curves.values() for each in curve), "year")
+    size = _PANELS_BY_YEAR // len(time_figures.year_measures(results))
+    for number, batch in enumerate(batches(cases, 1 if cases[0][0].is_named_by_case else size), 1):
+        name = f"by-year-{number}" if number > 1 else "by-year"
+        yield Picture(partial(time_figures.year_figure, results, batch), caption, name)
 
 
 def _through_wall(results: StudyResult) -> Iterator[Block]:
@@ -109,7 +113,7 @@ def _modes(results: StudyResult) -> Iterator[Block]:
     yield _table([{"case": entry.case} for entry in entries], cells, "Pf by mode")
     if len(results.latest) < len(results.entries):
         yield Picture(
-            time_figures.mode_figure(results),
+            partial(time_figures.mode_figure, results),
             "Pf by the mode of the first failure." + _first_cases(len(results.leading)),
             "modes",
         )
@@ -120,7 +124,7 @@ def _model_error(results: StudyResult) -> Iterator[Block]:
         return
     updates = time_figures.distinct_updates(results)
     yield Picture(
-        time_figures.model_error_figure(results),
+        partial(time_figures.model_error_figure, results),
         "The error of the burst equation for the next pipe. Where the tests are few, the "
         "posterior's tails carry the doubt about its scatter, and can raise Pf."
         + _first_cases(len(updates)),
@@ -146,12 +150,12 @@ def _burst_pressure(results: StudyResult) -> Iterator[Block]:
         return
     cases = time_figures.rows_by_case(results, "burst_pressure")
     yield Picture(
-        time_figures.band_figure(results),
+        partial(time_figures.band_figure, results),
         "Percentiles of the burst pressure, before any evidence." + _first_cases(len(cases)),
         "burst-pressure",
     )
     yield Picture(
-        time_figures.pressure_density_figure(results),
+        partial(time_figures.pressure_density_figure, results),
         "The density of the burst pressure. Defects through the wall are not drawn.",
         "burst-pressure-density",
     )
@@ -186,19 +190,19 @@ def _markov(results: StudyResult) -> Iterator[Block]:
         lives, cells, "The Weibull life that the chain uses, and that of simulated wastage"
     )
     yield Picture(
-        markov_figures.index_figure(results),
+        partial(markov_figures.index_figure, results),
         "The index counts the shares of the wall that remain. A state's age is that at which the "
         "survivability equals its share. The chain drops at most one state in a step and depends "
         "on the Weibull shape alone, so it can lag far behind those ages: do not plan by it.",
         "corrosivity-index",
     )
     yield Picture(
-        markov_figures.occupancy_figure(results),
+        partial(markov_figures.occupancy_figure, results),
         "The probability of each state of the chain." + _first_cases(len(lives)),
         "states-by-year",
     )
     yield Picture(
-        markov_figures.state_risk_figure(results),
+        partial(markov_figures.state_risk_figure, results),
         "The probability of having first failed in each mode by the age of each state.",
         "risk-by-state",
     )

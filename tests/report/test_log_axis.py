@@ -3,8 +3,8 @@ from itertools import pairwise
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from surrogate_rel.report.common.log_axis import label_narrow_log_axis
 from surrogate_rel.report.common.style import new_figure
-from surrogate_rel.report.study.curve_style import label_narrow_log_axis
 
 
 @pytest.mark.parametrize("low", [1.22e-3, 4.5e-11, 8.7e-5])
