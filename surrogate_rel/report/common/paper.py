@@ -90,6 +90,7 @@ def _set_type(figure: Figure) -> None:
             text.set_fontsize(_TICK_POINTS)
         for line in axes.lines:
             line.set_linewidth(0.75 * line.get_linewidth())
+            line.set_markersize(0.85 * line.get_markersize())
 
 
 def _has_named_rows(axes: Any) -> bool:

@@ -210,7 +210,7 @@ def place_legend(
 def add_colour_bar(figure: Figure, colours: Any, **options: Any) -> None:
     """Add a colour bar at the right of the panels. Fixed margins must leave room for it."""
     if (own := current_look().axes) or figure.get_layout_engine():
-        figure.colorbar(colours, ax=own or figure.axes, **options)
+        figure.colorbar(colours, ax=own or figure.axes, aspect=35, **options)
         return
     panels, inch = figure.subplotpars, 1 / figure.get_figwidth()
     place = (panels.right + 0.2 * inch, panels.bottom, 0.2 * inch, panels.top - panels.bottom)

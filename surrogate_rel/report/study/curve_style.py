@@ -18,6 +18,7 @@ PROBABILITY_LABEL = "Failure probability Pf"
 BETA_LABEL = "Reliability index β"
 REFIT_LABEL = "95 % of the refits"
 MOST_LINES = 12
+_PARTS = {"mean": "mean", "std": "std of", "cov": "CoV of", "rate": "growth rate of"}
 
 
 class Curve(NamedTuple):
@@ -67,14 +68,14 @@ def key_label(key: str) -> str:
     if key in labels or short in labels:
         return plain(key if key in labels else short)
     name, _, part = short.rpartition(".")
-    if name and part in ("mean", "std", "cov"):
-        return {"mean": "mean ", "std": "std of ", "cov": "CoV of "}[part] + plain(name).strip()
+    if name and part in _PARTS:
+        return f"{_PARTS[part]} {plain(name).strip()}"
     return plain(short)
 
 
 def shown_unit(results: StudyResult, key: str) -> str:
     """Return the unit of a swept key, or nothing for a plain number or a unit that is unknown."""
-    return unit_of(key, results.content).strip("–")
+    return unit_of(key, results.content).strip("–").replace("1/", "per ")
 
 
 def case_label(results: StudyResult, case: Mapping[str, Any], *left_out: str) -> str:
