@@ -2,8 +2,9 @@
 
 import hashlib
 import importlib
+import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -28,6 +29,26 @@ def load_object(reference: str, folder: Path | None = None) -> Any:
         public = [known for known in vars(module) if not known.startswith("_")]
         raise InputError(f"{source} defines no '{name}'. {suggest(name, public)}")
     return getattr(module, name)
+
+
+def call_factory(factory: Callable[..., Any], settings: Mapping[str, Any]) -> Any:
+    """Return what a class or a function makes of `settings`. Any fault of it is an InputError."""
+    name = getattr(factory, "__name__", type(factory).__name__)
+    if inspect.isabstract(factory):
+        missing = ", ".join(sorted(factory.__abstractmethods__))
+        raise InputError(f"the class {name} does not define {missing}. Add that to it.")
+    try:
+        inspect.signature(factory).bind(**settings)
+    except TypeError as error:
+        raise InputError(f"{name} cannot be made: {error}. Correct its settings.") from None
+    except ValueError:  # some compiled callables have no signature
+        pass
+    try:
+        return factory(**settings)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{name} raised {type(error).__name__}: {error}. Correct it.") from None
 
 
 def source_file(reference: str, folder: Path) -> Path | None:

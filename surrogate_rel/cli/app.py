@@ -24,8 +24,10 @@ _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 _BLAS_SPIN = "16"
 
 
-def _load(name: str) -> Callable[..., None]:
-    command = importlib.import_module(f"{commands.__name__}.{name}").command
+def _add(app: typer.Typer, name: str) -> None:
+    """Add a module's `command`, which its own `Command` class parses if it has one."""
+    module = importlib.import_module(f"{commands.__name__}.{name}")
+    command = module.command
 
     @wraps(command)
     def guarded(**arguments: Any) -> None:
@@ -40,7 +42,7 @@ def _load(name: str) -> Callable[..., None]:
             print("Interrupted.", file=sys.stderr)
             raise typer.Exit(INTERRUPTED) from None
 
-    return guarded
+    app.command(name, cls=getattr(module, "Command", None))(guarded)
 
 
 def _show_version(asked: bool) -> None:
@@ -67,7 +69,7 @@ def build_app() -> typer.Typer:
     app = _new_app()
     app.callback(no_args_is_help=True)(_top_level)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(_load(module.name))
+        _add(app, module.name)
     return app
 
 
@@ -104,5 +106,5 @@ def main() -> None:
 def run_one(name: str, program: str) -> None:
     """Run one command as a program of its own."""
     app = _new_app()
-    app.command()(_load(name))
+    _add(app, name)
     _start(app, program)

@@ -36,6 +36,7 @@ def run_line(
     source: str,
     *,
     out: Path | None = None,
+    figures: str = "png",
     jobs: int | None = None,
     scheduler: str | None = None,
     quiet: bool = False,
@@ -52,12 +53,14 @@ def run_line(
         line = load_line(source, **settings)
         files = (*Assessment.table_names, *FILE_NAMES, *([CURVES] if curves else []))
         inputs = files_named_by(line.settings, find_study(source).parent)
-        with output_folder(out, Path(source).stem, files, inputs) as output:
+        with output_folder(out, Path(source).stem, files, inputs, figures) as output:
             assessment = assess_line(line, jobs=jobs, scheduler=scheduler, progress=progress)
             progress("other assumptions", 0.7)
             page = line_page(assessment, painter)
             progress("tables and report", 0.8)
-            further = chain(curves_table(assessment) if curves else (), page_files(page, painter))
+            further = chain(
+                curves_table(assessment) if curves else (), page_files(page, painter, figures)
+            )
             assessment.publish(output, further)
     _print_summary(assessment)
     print_text(f"Report: {output.report}")

@@ -1,6 +1,9 @@
 """A study's results in the terminal."""
 
 from surrogate_rel.cli.console import print_table, print_text
+from surrogate_rel.report.league.page import failure_notes, league_notes
+from surrogate_rel.report.league.reference import reference_notes
+from surrogate_rel.report.league.tables import league_table
 from surrogate_rel.report.study import sensitivity
 from surrogate_rel.report.study.findings import decision_tables, headlines, published_table
 from surrogate_rel.report.study.tables import (
@@ -17,19 +20,29 @@ _MOST_NOTES = 12
 
 def print_summary(results: StudyResult) -> None:
     """Print the comparison, what its statuses mean, the methods' notes, and last the findings."""
-    entries = results.entries
+    entries = results.first_runs
     shown = (entries if len(entries) <= _MOST_ROWS_BY_YEAR else results.latest)[:_MOST_ROWS]
-    print_table(comparison_table(results, shown), results.title)
+    title = results.title + ": the first run of each method" * results.has_league
+    print_table(comparison_table(results, shown), title)
     if len(entries) > len(shown):
         print_text(f"results.csv has {len(entries) - len(shown):,} further rows.")
     remarks = notes(entries)
     warnings = [
         f"Warning: {warning}" for warning in (*results.warnings, *surrogate_warnings(results))
     ]
-    for line in [*status_legend(entries), "", *warnings, *remarks[:_MOST_NOTES]]:
+    for line in [
+        *reference_notes(results),
+        *status_legend(entries),
+        "",
+        *warnings,
+        *remarks[:_MOST_NOTES],
+    ]:
         print_text(line)
     if len(remarks) > _MOST_NOTES:
         print_text(f"results.json has {len(remarks) - _MOST_NOTES:,} further notes.")
+    if results.has_league:
+        print_table(league_table(results).head(_MOST_ROWS), "\nLeague (league.csv has more)")
+        print_text("\n".join([*league_notes(results), *failure_notes(results)]))
     _print_sensitivities(results)
     for title, frame in decision_tables(results).items():
         print_table(frame, title)

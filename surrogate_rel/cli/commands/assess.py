@@ -58,6 +58,7 @@ def command(
         bool,
         typer.Option("--curves", help="Also write every feature's curves by mode and leak size."),
     ] = False,
+    figures: options.Figures = options.FigureFormat.png,
     out: options.Out = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -71,6 +72,7 @@ def command(
     run_line(
         line,
         out=out,
+        figures=figures,
         jobs=jobs,
         scheduler=scheduler,
         quiet=quiet,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from surrogate_rel.cli.options import Out, Quiet, output_folder
+from surrogate_rel.cli.options import FigureFormat, Figures, Out, Quiet, output_folder
 
 # The share of the time that comes before the report.
 _FITTING = 0.8
@@ -23,6 +23,7 @@ def command(
         typer.Option(help="Multiply the values first, as by 0.087 for % of an 8.7 mm wall."),
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="Sheet of a workbook.")] = None,
+    figures: Figures = FigureFormat.png,
     out: Out = None,
     quiet: Quiet = False,
 ) -> None:
@@ -32,7 +33,10 @@ def command(
     from surrogate_rel.report.fit.page import FILE_NAMES, fit_page, ranking_table, remarks
     from surrogate_rel.study.column_fit import fit_column
 
-    with output_folder(out, "fit", FILE_NAMES, [table]) as output, progress_bar(quiet) as progress:
+    with (
+        output_folder(out, "fit", FILE_NAMES, [table], figures) as output,
+        progress_bar(quiet) as progress,
+    ):
         fitted = fit_column(
             table,
             column,
@@ -43,7 +47,7 @@ def command(
         )
         progress("writing the report", _FITTING)
         page = fit_page(fitted)
-        fitted.publish(output, page_files(page))
+        fitted.publish(output, page_files(page, figures=figures))
     print_table(ranking_table(fitted.ranking), f"{page.title}: {page.subtitle}")
     for line in (
         *remarks(fitted),

@@ -28,6 +28,7 @@ def command(
     wall: listing_options.Wall = None,
     column: listing_options.Columns = None,
     event: listing_options.Events = None,
+    figures: options.Figures = options.FigureFormat.png,
     out: options.Out = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -76,13 +77,15 @@ def command(
         if len(years) not in (0, len(runs) - 1) or not all(0 < each < 200 for each in years):
             raise InputError("--years-between: give a number above 0 for each pair of runs.")
         files = (*MatchedRuns.table_names, *FILE_NAMES)
-        with options.output_folder(out, "match", files, listings) as output:
+        with options.output_folder(out, "match", files, listings, figures) as output:
             matches = match_in_turn(
                 runs, diameter, Context(progress=progress).within(None, 0.3, 0.8)
             )
             progress("tables and report", 0.8)
             growth = in_turn(matches, years, GrowthSettings()) if years else ()
-            MatchedRuns(matches, growth).publish(output, page_files(match_page(matches, growth)))
+            MatchedRuns(matches, growth).publish(
+                output, page_files(match_page(matches, growth), figures=figures)
+            )
     for position, match in enumerate(matches):
         print_table(match_table(match).frame, f"{match.earlier.place} to {match.later.place}")
         if growth:

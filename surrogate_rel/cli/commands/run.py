@@ -25,6 +25,7 @@ def command(
             "--sensitivity", help="Add derivatives of Pf and Sobol indices to each result."
         ),
     ] = False,
+    figures: options.Figures = options.FigureFormat.png,
     out: options.Out = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -34,14 +35,12 @@ def command(
     """Run a study: compare methods and surrogates on a failure probability.
 
     A run that is broken off resumes when the same command is given again. A study file with
-    python, command or a "module:factory" model runs that code.
+    python, command or any "module:name" runs that code.
     """
-    from surrogate_rel.cli.console import print_notice, print_table, print_text, progress_bar
+    from surrogate_rel.cli.console import print_table, print_text
+    from surrogate_rel.cli.study_run import run_study
     from surrogate_rel.cli.study_summary import print_summary
     from surrogate_rel.errors import InputError
-    from surrogate_rel.reliability.execution.fingerprints import files_named_by
-    from surrogate_rel.reliability.monte_carlo.checkpoint import clear_checkpoints
-    from surrogate_rel.report.common.page import page_files
     from surrogate_rel.report.study.model_choice import (
         TITLE,
         choice_table,
@@ -59,38 +58,31 @@ def command(
         if burst_tests is not None or sensitivity:
             flag = "--sensitivity" if sensitivity else "--burst-tests"
             raise InputError(f"{flag}: {study} describes a line, not a study. Leave it out.")
-        run_line(study, out=out, seed=seed, jobs=jobs, scheduler=scheduler, quiet=quiet)
+        run_line(
+            study, out=out, figures=figures, seed=seed, jobs=jobs, scheduler=scheduler, quiet=quiet
+        )
         return
     loaded = load_study(study, seed=seed, burst_tests=burst_tests, sensitivity=sensitivity or None)
     files = (*StudyResult.table_names, *FILE_NAMES)
     if not any(case.sensitivity for case in loaded.cases):
         # A file of the user's by such a name is not in this run's way.
         files = tuple(name for name in files if "sensitivity" not in name)
-    inputs = files_named_by(loaded.content, loaded.folder)
-    with (
-        options.output_folder(out, Path(study).stem, files, inputs) as output,
-        progress_bar(quiet) as progress,
-    ):
-        results = loaded.run(
-            jobs=jobs,
-            folder=output.path,
-            scheduler=scheduler,
-            progress=progress,
-            notify=None if quiet else print_notice,
-        )
-        progress("report", 1.0)
-        report = []
-        try:
-            report = list(page_files(study_page(results)))
-        finally:
-            # The results may have taken hours, and must not be lost to a fault in their report.
-            results.publish(output, report)
-        if not results.any_failed:
-            clear_checkpoints(output.path)
+    if not any(case.trials for case in loaded.cases):
+        files = tuple(name for name in files if name != "league.csv")
+    results, report = run_study(
+        loaded,
+        study_page,
+        files,
+        out=out or Path("out", Path(study).stem),
+        figures=figures,
+        jobs=jobs,
+        scheduler=scheduler,
+        quiet=quiet,
+    )
     print_summary(results)
     if choice := model_choice(results):
         print_table(choice_table(choice), TITLE)
         print_text("\n".join(statements(choice)))
-    print_text(f"Report: {output.report}")
+    print_text(f"Report: {report}")
     if results.any_failed:
         raise typer.Exit(1)

@@ -57,14 +57,12 @@ def with_rated_pressure(
         model = load_burst_model(table.equation, table.options, folder)
         if model.expensive:
             raise InputError(f"'{model.name}' is a solver. Rate the pressure by an equation.")
+        known, given = (*model.inputs, *model.optional_inputs), {**variables, **table.nominal}
         for name in table.nominal:
-            if name not in model.inputs:
-                raise InputError(
-                    f"'{model.name}' has no input '{name}'. {suggest(name, model.inputs)}"
-                )
-        rated = table.factor * float(
-            model.pressure(**_means({**variables, **table.nominal}, model.inputs, folder))
-        )
+            if name not in known:
+                raise InputError(f"'{model.name}' has no input '{name}'. {suggest(name, known)}")
+        names = tuple(name for name in known if name in model.inputs or name in given)
+        rated = table.factor * float(model.pressure(**_means(given, names, folder)))
     assert isinstance(pressure, Mapping)
     return {
         **variables,

@@ -109,7 +109,8 @@ def _tests(
         )
         return tests.defects, tests.pressure, tests.messages()
     known = [name for name in BURST_KINDS if name != "model_error"]
-    columns: dict[str, list[float]] = {name: [] for name in (*model.inputs, "pressure")}
+    optional = [n for n in model.optional_inputs if any(n in test for test in table.tests or ())]
+    columns: dict[str, list[float]] = {n: [] for n in (*model.inputs, *optional, "pressure")}
     for number, test in enumerate(table.tests or (), start=1):
         with located(f"tests[{number}]"):
             for name in test:

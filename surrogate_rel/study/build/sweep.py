@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from surrogate_rel import limits
+from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.errors import InputError, located, suggest
+from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.study.build.derived import RATIOS, impose_ratio
+from surrogate_rel.study.model.labels import described_object
 from surrogate_rel.study.schema.study_file import StudyFile
 
 _LIST_ENTRY = re.compile(r"(\w+)\[(\d{1,9})\]")
-_UNSWEPT = ("sweep", "title", "description", "format", "published")
+_UNSWEPT = ("sweep", "title", "description", "format", "published", "labels")
 _MADE_WHEN_NEEDED = ("options", "evidence", "survived", "burst_tests")
 _SPREADS = ("std", "cov")
 _STRENGTHS = ("tau", "theta", "rho")
 # Studies have used these words for variants of their own, from before they were keys.
-_ALSO_OWN_NAMES = ("copulas", "sensitivity")
+_ALSO_OWN_NAMES = ("copulas", "sensitivity", "reference", "repeats", "budgets", "labels")
 # A table with one of these keys is a swept value. Any other is part of a dotted key.
 _VALUE_MARKS = frozenset({"dist", "law", "equation", "factor"})
 
@@ -63,6 +66,7 @@ def _case(
             labels[axis] = value["name"]
             changes += _flattened({key: each for key, each in value.items() if key != "name"})
         else:
+            labels[axis] = _label(value)
             changes.append((axis, value))
     case = copy.deepcopy(dict(base))
     # A ratio refers to the other variables as they finally are.
@@ -70,6 +74,15 @@ def _case(
         with located(f'sweep."{key}"'):
             assign(case, key, copy.deepcopy(value), folder)
     return labels, case
+
+
+def _label(value: Any) -> Any:
+    """Return a swept value as results can store it: a user's object goes by its name."""
+    if isinstance(value, BurstModel):
+        return value.name
+    if isinstance(value, type):
+        return value.__name__
+    return described_object(value) if isinstance(value, Method) or hasattr(value, "fit") else value
 
 
 def _refuse_overlap(changes: list[tuple[str, Any]]) -> list[tuple[str, Any]]:

@@ -19,6 +19,7 @@ TABLES = (
     "model_error",
     "published",
     "rated_pressure",
+    "reference",
     "through_wall",
 )
 WARNINGS = "warnings"

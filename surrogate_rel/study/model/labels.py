@@ -28,6 +28,14 @@ def short_key(key: str) -> str:
     return key.removeprefix("variables.").removeprefix("growth.").removeprefix("limit_state.")
 
 
+def described_object(value: Any) -> str:
+    """Return an object's class and settings. Python's default would give its address instead."""
+    if repr(value) != object.__repr__(value) or not hasattr(value, "__dict__"):
+        return repr(value)
+    settings = ", ".join(f"{name}={each!r}" for name, each in vars(value).items())
+    return f"{type(value).__name__}({settings})"
+
+
 def describe_value(value: Any) -> str:
     """Return a value of a study file as short text."""
     if isinstance(value, Mapping):
@@ -36,7 +44,15 @@ def describe_value(value: Any) -> str:
         )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(describe_value, value)) + "]"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{value:.10g}" if isinstance(value, float) else _text(value)
+
+
+def _text(value: Any) -> str:
+    return (
+        described_object(value)
+        if hasattr(value, "__dict__") and str(value) == repr(value)
+        else str(value)
+    )
 
 
 def describe_labels(labels: Mapping[str, Any], *left_out: str) -> str:

@@ -1,11 +1,12 @@
 """The results of a study: as a table, and as results.json and results.csv."""
 
 import json
+import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -16,20 +17,31 @@ from surrogate_rel.files import csv_bytes, plain_data, read_text, versions
 from surrogate_rel.output.writable import FORMAT, Writable
 from surrogate_rel.probability.specification import variable_from
 from surrogate_rel.reliability.core.result import Result, table_html
-from surrogate_rel.study.model.case import Entry
+from surrogate_rel.study.model.case import Entry, first_runs
 from surrogate_rel.study.model.findings import TABLES, Findings, Row
-from surrogate_rel.study.model.labels import describe_labels, describe_value
+from surrogate_rel.study.model.labels import describe_labels, describe_value, described_object
+from surrogate_rel.study.results.league import Score, league_rows
 from surrogate_rel.study.results.records import entry_from_record, entry_to_record
+from surrogate_rel.study.results.reference import (
+    by_method_and_budget,
+    given_reference,
+    pooled,
+    reference_runs,
+)
 
-_DIRECT_KINDS = ("mcs", "auto", "importance", "subset")
-_ROUGH_COV = 0.1
+# Both are built on this module, so it finds them by name.
+_TO_LATEX = "surrogate_rel.report.views:to_latex"
+_BENCHMARK_RESULT = "surrogate_rel.study.results.benchmark_result:BenchmarkResult"
 _STATUSES = ("ok", "imprecise", "approximate", "unverified", "failed")
+_RUN_COLUMNS = ("budget", "seed", "cpu_seconds")
 _FURTHER_COLUMNS = (
     "prior_pf",
     "annual_pf",
     "line_pf",
     "line_annual_pf",
     *(f"{mode}_pf" for mode in MODES),
+    "search_calls",
+    "check_calls",
 )
 
 
@@ -38,7 +50,9 @@ class StudyResult(Writable):
     """The results of a study: every method's result for every case.
 
     In a study with one case, ``results["name"]`` is the `Result` of the method with that name.
-    `to_frame` gives them all as a table, and `write` saves them.
+    A loop yields every `Result`, `len` counts them, and ``"name" in results`` asks for a method.
+    `to_frame` gives them all as a table, and `write` saves them. With repeats or budgets there is a
+    result for each run, and ``table("league")`` sums them up.
 
     Attributes
     ----------
@@ -46,7 +60,7 @@ class StudyResult(Writable):
         The study as it ran.
     entries : sequence of Entry
         By case, then by year, then by method. Each has the swept values and the year as `case`,
-        the method's `name`, and its `result`.
+        the method's `name`, and its `result`. In a league, `run` has its budget and seed.
     findings : mapping of str to sequence of mapping
         Further tables, such as "crossings". `table` gives one as a data frame.
     warnings : sequence of str
@@ -79,7 +93,7 @@ class StudyResult(Writable):
     warnings: Sequence[str] = ()
     versions: Mapping[str, str] = field(default_factory=versions, repr=False)
 
-    table_names = ("results.csv", "sensitivity.csv")
+    table_names: ClassVar[tuple[str, ...]] = ("results.csv", "sensitivity.csv", "league.csv")
 
     @property
     def title(self) -> str:
@@ -96,19 +110,31 @@ class StudyResult(Writable):
         """Whether the results have sensitivities."""
         return any(entry.result.sensitivity for entry in self.entries)
 
+    @property
+    def has_league(self) -> bool:
+        """Whether the study had repeats or budgets."""
+        return any(entry.run for entry in self.entries)
+
+    @property
+    def has_budgets(self) -> bool:
+        """Whether the study set the methods' budgets, so that they meet at equal cost."""
+        return self.content.get("budgets") is not None
+
+    @cached_property
+    def first_runs(self) -> Sequence[Entry]:
+        """The entries without a league's repeats: each method's first run at its largest budget."""
+        return first_runs(self.entries)
+
     @cached_property
     def by_case(self) -> Mapping[str, Sequence[Entry]]:
-        """The entries under each case's description, which is empty without a sweep."""
-        groups: dict[str, list[Entry]] = {}
-        for entry in self.entries:
-            groups.setdefault(describe_labels(entry.case), []).append(entry)
-        return groups
+        """The first runs under each case's description, which is empty without a sweep."""
+        return _by_case(self.first_runs)
 
     @cached_property
     def curves(self) -> Mapping[tuple[str, str], Sequence[Entry]]:
         """Each method's entries by rising year, under their other labels and the method's name."""
         groups: dict[tuple[str, str], list[Entry]] = {}
-        for entry in self.entries:
+        for entry in self.first_runs:
             groups.setdefault((describe_labels(entry.case, "year"), entry.name), []).append(entry)
         return {
             key: sorted(each, key=lambda entry: entry.case.get("year", 0))
@@ -125,65 +151,153 @@ class StudyResult(Writable):
         """For each case, the last year's entry that deserves the most trust."""
         cases = dict.fromkeys(describe_labels(entry.case) for entry in self.latest)
         return [
-            self.reference(entries[0])
+            pooled(reference_runs(entries))
             or min(entries, key=lambda entry: _STATUSES.index(entry.result.status))
             for entries in map(self.by_case.__getitem__, cases)
         ]
 
-    def __getitem__(self, name: str) -> Result:
-        """Return the result of the method with this name, in a study with a single case."""
+    def __getitem__(self, name: str | int) -> Result:
+        """Return the result at this place, or the only result of the method with this name."""
+        if isinstance(name, int):
+            return self.entries[name].result
         found = [entry.result for entry in self.entries if entry.name == name]
         if len(found) > 1:
-            raise KeyError(f"'{name}' ran on {len(found)} cases. Use entries or to_frame().")
+            often = f"{len(found)} times" if self.has_league else f"on {len(found)} cases"
+            raise KeyError(f"'{name}' ran {often}. Use entries or to_frame().")
         if not found:
             raise KeyError(f"no method is named '{name}'. {suggest(name, self.names)}")
         return found[0]
+
+    def __iter__(self) -> Iterator[Result]:
+        return (entry.result for entry in self.entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __contains__(self, item: object) -> bool:
+        return item in self.names if isinstance(item, str) else item in list(self)
 
     @property
     def names(self) -> list[str]:
         """The names of the methods."""
         return list(dict.fromkeys(entry.name for entry in self.entries))
 
+    @cached_property
+    def _references(self) -> Mapping[str, tuple[Entry | None, Sequence[Entry]]]:
+        """Each case's reference, and the runs whose mean it is."""
+        chosen = {describe_labels(row["case"]): row for row in self.findings.get("reference", ())}
+        found: dict[str, tuple[Entry | None, Sequence[Entry]]] = {}
+        for label, entries in _by_case(self.entries).items():
+            row = chosen.get(label) or chosen.get(describe_labels(entries[0].case, "year"), {})
+            if "pf" in row:
+                found[label] = given_reference(entries[0], row["pf"]), ()
+            else:
+                runs = reference_runs(entries, row.get("name"))
+                found[label] = pooled(runs), runs
+        return found
+
     def reference(self, entry: Entry) -> Entry | None:
-        """Return the direct estimate that an entry is compared with: MCS, unless it fell short."""
-        direct = [
-            other
-            for other in self.by_case[describe_labels(entry.case)]
-            if other.result.kind in _DIRECT_KINDS and other.result.status == "ok"
-        ]
-        return min(direct, key=_preference, default=None)
+        """Return what an entry's case is measured against.
+
+        That is the study's `reference`, or else its most precise direct estimate. Of a method that
+        was repeated, it is the mean.
+        """
+        return self._references[describe_labels(entry.case)][0]
+
+    def direct(self, entry: Entry) -> Entry | None:
+        """Return the most precise direct estimate of an entry's case, whatever the reference is."""
+        return pooled(reference_runs(self.by_case[describe_labels(entry.case)]))
+
+    def _score(self, entry: Entry) -> Score:
+        """Hold a run of the reference's own method against the others, and never against itself."""
+        reference, runs = self._references[describe_labels(entry.case)]
+        if any(each is entry for each in runs):
+            reference = pooled([each for each in runs if each is not entry])
+        return Score(entry, reference)
 
     def relative_error(self, entry: Entry) -> float | None:
-        """Return Pf / reference Pf − 1. The reference has a sampling error of its own."""
-        reference, estimate = self.reference(entry), entry.result.failure_probability
-        if reference is None or reference is entry or estimate is None:
-            return None
-        direct = reference.result.failure_probability
-        return estimate / direct - 1 if direct else None
+        """Return Pf / reference Pf − 1. The reference may have an error of its own."""
+        score = self._score(entry)
+        return (
+            None if entry.result.failure_probability is None or not score.truth > 0 else score.error
+        )
+
+    def within_reference_error(self, entry: Entry) -> bool:
+        """Say whether an entry's Pf lies in the reference's interval, and so may have no error."""
+        score = self._score(entry)
+        low, high = score.truth_interval
+        return low < high and bool(score.estimate) and low <= score.estimate <= high
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each entry, with the swept values first."""
         rows = []
-        further = [
+        given = {
             key
-            for key in _FURTHER_COLUMNS
-            if any(key in each.result.details for each in self.entries)
-        ]
+            for each in self.entries
+            for key, value in each.result.details.items()
+            if value is not None
+        }
+        further, has_league = [key for key in _FURTHER_COLUMNS if key in given], self.has_league
         for entry in self.entries:
-            details = entry.result.details
+            details, reference = entry.result.details, self.reference(entry)
             row = {"case": entry.case, "name": entry.name} | entry.result.to_row()
             messages = row.pop("messages")
+            if has_league:
+                row |= {key: entry.run and getattr(entry.run, key) for key in _RUN_COLUMNS}
             row |= {key: details.get(key) for key in further}
-            rows.append(row | {"relative_error": self.relative_error(entry), "messages": messages})
+            if "refit_ci95" in given:
+                row["refit_low"], row["refit_high"] = details.get("refit_ci95") or (None, None)
+            row |= {
+                "relative_error": self.relative_error(entry),
+                "reference": reference and reference.name,
+                "within_reference_error": self.within_reference_error(entry),
+            }
+            rows.append(row | {"messages": messages})
         return _frame(rows)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Return one of the findings, or the table "sensitivity", with the swept values first."""
+        """Return "league", "sensitivity" or one of the findings, with the swept values first."""
         if name == "sensitivity":
             return self._sensitivity_table()
-        if name not in self.findings:
-            raise KeyError(f"the study has no table '{name}'. {suggest(name, self.findings)}")
-        return _frame(self.findings[name])
+        tables = {**self.findings, **self.summaries}
+        if name == "league" and name not in tables:
+            raise KeyError("the study has no league. Run it with repeats or budgets.")
+        if name not in tables:
+            raise KeyError(f"the study has no table '{name}'. {suggest(name, tables)}")
+        frame = _frame(tables[name])
+        if "tied_with" in frame:
+            frame["tied_with"] = frame["tied_with"].map("; ".join)
+        return frame
+
+    def to_latex(self, table: str | None = None, **keywords: Any) -> str:
+        """Return a table as LaTeX: by default the league, or without one the comparison."""
+        return pkgutil.resolve_name(_TO_LATEX)(self, table, **keywords)
+
+    @cached_property
+    def scores(self) -> Mapping[str, Sequence[Sequence[Score]]]:
+        """A league's runs beside their references: by case, and then by method and budget."""
+        return {
+            label: [list(map(self._score, runs)) for runs in by_method_and_budget(entries)]
+            for label, entries in _by_case([each for each in self.entries if each.run]).items()
+        }
+
+    def _league(self) -> list[Row]:
+        rows: list[Row] = []
+        for groups in self.scores.values():
+            entry = groups[0][0].entry
+            reference = self.reference(entry)
+            against = {
+                "reference": reference and reference.name,
+                "reference_pf": reference and reference.result.failure_probability,
+            }
+            own = league_rows(groups, self.has_budgets)
+            rows += [{"case": entry.case} | row | against for row in own]
+        return rows
+
+    @cached_property
+    def summaries(self) -> Mapping[str, Sequence[Row]]:
+        """The tables that follow from the entries. Each has a CSV file of its own."""
+        return {"league": self._league()} if self.has_league else {}
 
     def _sensitivity_table(self) -> pd.DataFrame:
         if not self.has_sensitivity:
@@ -204,20 +318,36 @@ class StudyResult(Writable):
             "warnings": self.warnings,
             "results": [entry_to_record(entry) for entry in self.entries],
             **self.findings,
+            **self.summaries,
         }
 
     def _tables(self) -> Iterator[tuple[str, bytes]]:
-        yield "results.csv", csv_bytes(self.to_frame())
+        yield "results.csv", csv_bytes(_with_whole_numbers(self.to_frame()))
         if self.has_sensitivity:
             yield "sensitivity.csv", csv_bytes(self._sensitivity_table())
+        for name in self.summaries:
+            yield f"{name}.csv", csv_bytes(_with_whole_numbers(self.table(name)))
+
+    def _shown(self) -> pd.DataFrame:
+        if self.has_league:
+            return self.table("league")
+        return self.to_frame().drop(columns=["kind", "model"])
 
     def _repr_html_(self) -> str:
-        return table_html(self.to_frame().drop(columns=["kind", "model"]))
+        return table_html(self._shown())
 
 
-def _preference(direct: Entry) -> tuple[bool, int]:
-    is_rough = (direct.result.cov or 0.0) > _ROUGH_COV
-    return is_rough, _DIRECT_KINDS.index(direct.result.kind)
+def _with_whole_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Write a budget as 50. An empty cell in its column has made it 50.0."""
+    floats = frame.filter(["budget", "seed"]).select_dtypes(float)
+    return frame.astype(dict.fromkeys(floats, "UInt64"))
+
+
+def _by_case(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(describe_labels(entry.case), []).append(entry)
+    return groups
 
 
 def _frame(rows: Sequence[Row]) -> pd.DataFrame:
@@ -244,7 +374,7 @@ def load_results(path: str | Path) -> StudyResult:
     Returns
     -------
     StudyResult
-        Everything that was saved. Fitted surrogates and the data of diagnostic plots were not.
+        Everything that was saved. Fitted surrogates and samples were not.
 
     Raises
     ------
@@ -268,7 +398,8 @@ def load_results(path: str | Path) -> StudyResult:
     try:
         stored = json.loads(text)
         if stored["format"] <= FORMAT:
-            return StudyResult(
+            is_benchmark = "problems" in stored["study"]
+            return (pkgutil.resolve_name(_BENCHMARK_RESULT) if is_benchmark else StudyResult)(
                 content=stored["study"],
                 entries=tuple(map(entry_from_record, stored["results"])),
                 findings={name: stored[name] for name in TABLES if name in stored},
@@ -287,4 +418,4 @@ def _described(value: Any) -> str:
     try:
         return repr(variable_from(value))
     except InputError:
-        return repr(value)
+        return described_object(value)

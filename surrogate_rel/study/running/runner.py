@@ -1,19 +1,15 @@
 """Running the cases of a study in order, here or on a cluster, and resuming a broken sweep."""
 
-import json
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from surrogate_rel import __version__
-from surrogate_rel.reliability.execution import fingerprints
 from surrogate_rel.reliability.execution.context import Context, open_context
-from surrogate_rel.reliability.monte_carlo import checkpoint
 from surrogate_rel.study.model.case import Case, Outcome
 from surrogate_rel.study.model.labels import describe_labels
-from surrogate_rel.study.results.records import entry_from_record, entry_to_record
+from surrogate_rel.study.running.finished import Finished, checkpoint_folder
+from surrogate_rel.study.running.trials import run_leagues
 
 # Only the first cases keep their plot data, so a sweep of any size fits in memory and in a report.
 DETAILED_CASES = 2
@@ -23,13 +19,16 @@ def run_cases(
     cases: Sequence[Case], content: Mapping[str, Any], folder: Path, context: Context
 ) -> list[Outcome]:
     """Return the outcome of each case. `content` is their study file, and `folder` its place."""
-    finished = _FinishedCases(context.folder, content, folder)
+    finished = Finished(checkpoint_folder(cases, content, folder, context))
+    if any(case.trials for case in cases):
+        return run_leagues(cases, DETAILED_CASES, finished, context)
     if finished.outcomes:
         context.notify(f"The sweep is resuming with {len(finished.outcomes):,} cases done.")
     waiting = [(index, case) for index, case in enumerate(cases) if index not in finished.outcomes]
     try:
         for (index, _), outcome in zip(waiting, _run(waiting, len(cases), context), strict=True):
-            finished.add(index, outcome)
+            # A checkpoint cannot hold all of the plot data, so those cases would run again.
+            finished.add(index, outcome, save=index >= DETAILED_CASES)
     except BaseException:  # Ctrl-C too
         finished.save()
         raise
@@ -65,49 +64,3 @@ def _run_case(index: int, case: Case, context: Context) -> Outcome:
         for each in outcome.entries
     ]
     return outcome._replace(entries=lean)
-
-
-class _FinishedCases:
-    """Finished cases by number, which are saved now and then so that a sweep can resume.
-
-    A case is not saved if it has plot data, which the file cannot hold, or a method that failed.
-    """
-
-    def __init__(self, out: Path | None, content: Mapping[str, Any], folder: Path) -> None:
-        self.outcomes: dict[int, Outcome] = {}
-        self._unsaved: list[int] = []
-        self._last_save = time.monotonic()
-        self._folder = None
-        if out is not None:
-            files = list(fingerprints.files_named_by(content, folder))
-            key = fingerprints.content_fingerprint((__version__, content), files)
-            self._folder = out / checkpoint.FOLDER / f"cases-{key[:32]}"
-            self._load(self._folder)
-
-    def _load(self, folder: Path) -> None:
-        for path in folder.glob("*.json"):
-            try:
-                for index, (records, findings) in json.loads(path.read_bytes())["cases"].items():
-                    entries = [entry_from_record(each) for each in records]
-                    self.outcomes[int(index)] = Outcome(entries, findings)
-            except (OSError, ValueError, KeyError, TypeError):  # damage only costs the work again
-                continue
-
-    def add(self, index: int, outcome: Outcome) -> None:
-        self.outcomes[index] = outcome
-        if index >= DETAILED_CASES and all(
-            each.result.status != "failed" for each in outcome.entries
-        ):
-            self._unsaved.append(index)
-        if time.monotonic() - self._last_save >= checkpoint.SECONDS_BETWEEN_SAVES:
-            self.save()
-
-    def save(self) -> None:
-        if self._folder and self._unsaved:
-            unsaved = {each: self.outcomes[each] for each in self._unsaved}
-            cases = {
-                each: (list(map(entry_to_record, entries)), findings)
-                for each, (entries, findings) in unsaved.items()
-            }
-            checkpoint.save_progress(self._folder / f"{self._unsaved[-1]}.json", {"cases": cases})
-            self._unsaved, self._last_save = [], time.monotonic()

@@ -8,7 +8,7 @@ from typing import Any
 
 from surrogate_rel.corrosion.learning.data.burst_tests import is_public
 from surrogate_rel.errors import InputError, located
-from surrogate_rel.files import read_toml
+from surrogate_rel.files import plain_data, read_toml
 from surrogate_rel.probability.dependence.specification import with_plain_dependence
 from surrogate_rel.reliability.core.method import Method, require_flag
 from surrogate_rel.reliability.core.problem import Problem
@@ -19,11 +19,17 @@ from surrogate_rel.study.analyses.other_shape import with_other_shape
 from surrogate_rel.study.analyses.published import check_published, compare_published
 from surrogate_rel.study.build.case import build_case
 from surrogate_rel.study.build.derived import RATIOS
-from surrogate_rel.study.build.methods import name_methods
+from surrogate_rel.study.build.league import LEAGUE_KEYS, with_league
+from surrogate_rel.study.build.methods import (
+    build_methods,
+    described_methods,
+    method_tables,
+    short_method,
+)
 from surrogate_rel.study.build.peers import with_peers
 from surrogate_rel.study.build.problems import problem_warnings
 from surrogate_rel.study.build.sweep import expand
-from surrogate_rel.study.model.case import Case
+from surrogate_rel.study.model.case import Case, first_runs
 from surrogate_rel.study.model.findings import WARNINGS, merged
 from surrogate_rel.study.model.labels import describe_labels
 from surrogate_rel.study.model.units import Units, given_units
@@ -57,6 +63,8 @@ class Study:
         The published figures that the results are compared with.
     from_file : bool
         Whether messages name a study file's remedies, rather than Python's.
+    result_type : type
+        The class of what `run` returns.
 
     See Also
     --------
@@ -76,6 +84,7 @@ class Study:
     folder: Path = Path()
     published: Sequence[PublishedTable] = field(default=(), repr=False)
     from_file: bool = field(default=True, repr=False)
+    result_type: type[StudyResult] = field(default=StudyResult, repr=False)
 
     def run(
         self,
@@ -116,11 +125,11 @@ class Study:
             outcomes = [outcome_in_file_words(each) for each in outcomes]
         entries = tuple(entry for outcome in outcomes for entry in outcome.entries)
         found = merged(outcome.findings for outcome in outcomes)
-        records = [entry_to_record(entry) for entry in entries] if self.published else []
+        records = [entry_to_record(each) for each in first_runs(entries)] if self.published else []
         found = merged([found, compare_published(self.published, records, found)])
         warnings = [warning for case in self.cases for warning in case.warnings]
         warnings += [row["text"] for row in found.pop(WARNINGS, ())]
-        return StudyResult(
+        return self.result_type(
             content=self.content,
             entries=entries,
             findings=found,
@@ -134,22 +143,31 @@ def load_study(
     seed: int | None = None,
     burst_tests: str | Path | None = None,
     sensitivity: bool | None = None,
+    reference: str | float | None = None,
+    repeats: int | None = None,
+    budgets: Sequence[int] | None = None,
 ) -> Study:
     """Read a study, and check every one of its cases before any work is done.
 
-    A study with ``python``, ``command`` or a "module:factory" model runs that code.
+    A study with ``python``, ``command`` or any "module:name" runs that code.
 
     Parameters
     ----------
     source : str, Path or mapping, default "x60"
         A study file, the name of a case that ships with the package, or a dictionary with the
-        keys of a study file.
+        keys of a study file. In a dictionary, methods, regressors and burst models may be objects.
     seed : int, optional
         Replaces the study's own seed.
     burst_tests : str or Path, optional
         A table of burst tests, or "public". Surrogates trained on it are added to the methods.
     sensitivity : bool, optional
         Replaces the study's own ``sensitivity`` key.
+    reference : str or float, optional
+        Replaces the study's own ``reference``, which `compare` explains.
+    repeats : int, optional
+        Replaces the study's own ``repeats``.
+    budgets : sequence of int, optional
+        Replaces the study's own ``budgets``.
 
     Returns
     -------
@@ -182,9 +200,12 @@ def load_study(
     folder = path.parent if path else Path()
     with errors_in_file_words(), located(path) if path else nullcontext():
         content = with_plain_dependence(content)
+        if not path and "methods" in content and not _is_one_table(content["methods"]):
+            content["methods"] = method_tables(content["methods"])
+        content |= _given(reference=reference, repeats=repeats, budgets=budgets)
         refuse_unreadable(content)
         study = validated(StudyFile, content)
-        content["seed"] = study.seed if seed is None else _seed(seed)
+        content["seed"] = study.seed if seed is None else require_seed(seed)
         if sensitivity is not None:
             content["sensitivity"] = require_flag("sensitivity", sensitivity)
         content["title"] = study.title or (path.stem if path else "Study")
@@ -195,7 +216,16 @@ def load_study(
     return Study(content=content, cases=cases, folder=folder, published=study.published)
 
 
-def _seed(given: int) -> int:
+def _is_one_table(methods: Any) -> bool:
+    return isinstance(methods, Mapping) and "kind" in methods
+
+
+def _given(**keys: Any) -> dict[str, Any]:
+    return {key: plain_data(value) for key, value in keys.items() if value is not None}
+
+
+def require_seed(given: int) -> int:
+    """Return a seed as an int, or refuse it."""
     return require_count("seed", given, least=0, most=2**64 - 1)
 
 
@@ -203,9 +233,12 @@ def _cases(study: StudyFile, content: Mapping[str, Any], folder: Path) -> Iterat
     if study.allowable and (study.allowable.sweep or 1) > max(len(study.sweep), 1):
         raise InputError(f"allowable.sweep: there are only {len(study.sweep)} sweeps. Name one.")
     asked = set()
+    truths: dict[float, str] = {}
     for number, (labels, swept, sweep) in enumerate(expand(content, study.sweep, folder)):
         with located(f"with {describe_labels(labels)}") if labels else nullcontext():
             case = build_case(swept, labels, folder)
+            case = with_league(case, *map(swept.get, LEAGUE_KEYS))
+            _refuse_one_truth_for_two(swept, truths)
             if swept.get("sensitivity"):
                 case = replace(case, sensitivity=True, units=_units(content, swept, labels))
             table = validated(StudyFile, swept).allowable if study.allowable else None
@@ -216,6 +249,18 @@ def _cases(study: StudyFile, content: Mapping[str, Any], folder: Path) -> Iterat
                     asked.add(others)
                     case = replace(case, questions=(question,))
         yield case if number else with_other_shape(case)
+
+
+def _refuse_one_truth_for_two(swept: Mapping[str, Any], truths: dict[float, str]) -> None:
+    """Refuse a number as the reference if `truths` has it for another problem, or else add it."""
+    if isinstance(number := swept.get("reference"), float):
+        others = ("seed", "methods", "sensitivity", *LEAGUE_KEYS)
+        problem = describe_labels(swept, *others)
+        if truths.setdefault(number, problem) != problem:
+            raise InputError(
+                "reference: one number cannot be the Pf of several cases. Name a method, or set "
+                "each case's reference in the sweep."
+            )
 
 
 def _units(
@@ -249,8 +294,19 @@ def compare(
     jobs: int | None = None,
     title: str = "Comparison of methods",
     sensitivity: bool = False,
+    reference: str | float | None = None,
+    repeats: int | None = None,
+    budgets: Sequence[int] | None = None,
+    labels: Mapping[str, str] | None = None,
+    folder: str | Path | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    notify: Callable[[str], None] | None = None,
 ) -> StudyResult:
     """Run several methods on one problem.
+
+    With `repeats` or `budgets`, the result has the table "league" and the figure
+    "error-against-calls".
 
     Parameters
     ----------
@@ -266,6 +322,23 @@ def compare(
         The title of the report.
     sensitivity : bool, default False
         Whether each result gets the derivatives of Pf and the Sobol indices.
+    reference : str or float, optional
+        What errors are measured against: a method's name, or the true Pf. By default, the most
+        precise direct estimate. A method that is named here keeps its own budget.
+    repeats : int, optional
+        Each method runs with this many seeds, counted up from `seed`.
+    budgets : sequence of int, optional
+        A method that has a `budget` runs at each of these.
+    labels : mapping of str to str, optional
+        What figures and LaTeX show in place of a method's name or an axis's label.
+    folder : str or Path, optional
+        Where finished work is kept, so that a run that is broken off can resume.
+    scheduler : str, optional
+        The address of a Dask cluster that does the work instead.
+    progress : callable, optional
+        Called as ``progress(label, fraction)`` while the run goes on.
+    notify : callable, optional
+        Called with a text that concerns the run and not its results, such as that it resumes.
 
     Returns
     -------
@@ -276,6 +349,7 @@ def compare(
     See Also
     --------
     Method.run : Runs one method.
+    run_benchmarks : The same on many problems.
     load_study : Reads a study file, which can also have sweeps, growth and evidence.
 
     Examples
@@ -288,19 +362,40 @@ def compare(
     0  form  3.00
     1  sorm  3.08
     """
-    seed, sensitivity = _seed(seed), require_flag("sensitivity", sensitivity)
-    if not isinstance(methods, Mapping):
-        methods = name_methods(methods, [None] * len(methods))
+    seed, sensitivity = require_seed(seed), require_flag("sensitivity", sensitivity)
+    named = build_methods(method_tables(methods, short_method), Path())
+    league = _given(reference=reference, repeats=repeats, budgets=budgets)
     content = {
         "title": title,
         "seed": seed,
+        **league,
+        **labels_key(labels),
+        "sensitivity": sensitivity,
+        **described_problem(problem),
+        "methods": described_methods(named),
+    }
+    case = Case(problem=problem, methods=named, seed=seed, warnings=problem_warnings(problem))
+    case = with_league(replace(case, sensitivity=sensitivity), *map(league.get, LEAGUE_KEYS))
+    study = Study(content=content, cases=(case,), from_file=False)
+    return study.run(
+        jobs=jobs, folder=folder, scheduler=scheduler, progress=progress, notify=notify
+    )
+
+
+def labels_key(labels: Any) -> dict[str, Any]:
+    """Return the `labels` that were given in Python as the key of a study."""
+    if labels is None:
+        return {}
+    if not isinstance(labels, Mapping) or not all(isinstance(v, str) for v in labels.values()):
+        raise InputError('labels must map text to text, as in {"form": "FORM"}.')
+    return {"labels": dict(labels)}
+
+
+def described_problem(problem: Problem) -> dict[str, Any]:
+    """Return a problem that was built in Python under the keys of a study."""
+    return {
         "variables": {name: repr(each) for name, each in problem.variables.items()},
         "correlation": list(problem.correlation),
         "copulas": [copula.table() for copula in problem.copulas],
-        "sensitivity": sensitivity,
         "limit_state": repr(problem.limit_state),
-        "methods": [{"name": name, "settings": repr(each)} for name, each in methods.items()],
     }
-    case = Case(problem=problem, methods=methods, seed=seed, warnings=problem_warnings(problem))
-    case = replace(case, sensitivity=sensitivity)
-    return Study(content=content, cases=(case,), from_file=False).run(jobs=jobs)

@@ -37,7 +37,7 @@ class KOfNTable(Settings):
 class LimitStateTable(Settings):
     """`[limit_state]`, or one member of a system."""
 
-    burst: str | None = None
+    burst: Any = None  # a name or, from Python, a BurstModel
     options: dict[str, Any] = {}
     expression: str | None = None
     python: str | None = None
@@ -78,10 +78,14 @@ class StudyFile(SettingsFile):
     """The top level of a study file."""
 
     variables: dict[str, Any]
-    # These two are checked where Python's keywords of the same names are.
+    # These five are checked where Python's keywords of the same names are.
     correlation: Any = ()
     copulas: Any = ()
+    reference: Any = None
+    repeats: Any = None
+    budgets: Any = None
     sensitivity: StrictBool = False
+    labels: dict[str, str] = {}
     limit_state: LimitStateTable
     growth: dict[str, Any] | None = None
     modes: ModesTable | None = None
@@ -116,7 +120,8 @@ def _misplaced(table: dict[str, Any]) -> str | None:
     """Return a key of a table that belongs to the top level."""
     if "correlation" in table:
         return "correlation"
-    # A variable may have either of these names, but is never a list or a flag.
-    if isinstance(table.get("copulas"), list):
-        return "copulas"
+    # A variable may have one of these names, but is never a list or a flag.
+    for key in ("copulas", "budgets"):
+        if isinstance(table.get(key), list):
+            return key
     return "sensitivity" if isinstance(table.get("sensitivity"), bool) else None
