@@ -6,9 +6,6 @@ import numpy as np
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator
 
-# The room that a label such as 1.475×10⁻³ needs.
-_LABEL_INCHES = 0.95
-
 
 class _MinorTicks(LogLocator):
     """Ticks in even steps where the axis is too narrow to hold a few whole multiples of 10ⁿ."""
@@ -20,16 +17,20 @@ class _MinorTicks(LogLocator):
 
 
 class _SpacedLabels(LogFormatterSciNotation):
-    """Labels for a horizontal axis, without those that would touch another or pass its end."""
+    """Labels without those that would touch another or pass the end of the axis."""
 
     def format_ticks(self, values: Any) -> list[str]:
         labels, axis = super().format_ticks(values), cast(Axis, self.axis)
-        left, right = np.log(axis.get_view_interval())
-        scale = axis.axes.bbox.width / axis.figure.dpi / (right - left)
+        is_horizontal = isinstance(axis, XAxis)
+        start, end = np.log(axis.get_view_interval())
+        scale = axis.axes.bbox.size[0 if is_horizontal else 1] / axis.figure.dpi / (end - start)
+        digits = max((sum(map(str.isdigit, label)) for label in labels), default=0)
+        letter = axis.get_tick_params("minor").get("labelsize", 10) / 72
+        room = letter * (0.64 * digits + 3 if is_horizontal else 2.2)
         taken = list(scale * np.log(axis.get_majorticklocs()))
         for index, place in enumerate(scale * np.log(values)):
-            juts_out = scale * right - place < _LABEL_INCHES / 3
-            if juts_out or any(abs(place - other) < _LABEL_INCHES for other in taken):
+            is_outside = not scale * start <= place <= scale * end - is_horizontal * room / 3
+            if is_outside or any(abs(place - other) < room for other in taken):
                 labels[index] = ""
             elif labels[index]:
                 taken.append(place)
@@ -38,9 +39,6 @@ class _SpacedLabels(LogFormatterSciNotation):
 
 def label_narrow_log_axis(axis: Axis) -> None:
     """Label a few minor ticks when a log axis spans little, never so many that they collide."""
-    if isinstance(axis, XAxis):
-        axis.set_minor_locator(_MinorTicks(subs="auto"))
-        axis.set_minor_formatter(_SpacedLabels(minor_thresholds=(1, 1)))
-    else:
-        axis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1, 0.25)))
+    axis.set_minor_locator(_MinorTicks(subs="auto"))
+    axis.set_minor_formatter(_SpacedLabels(minor_thresholds=(1, 1)))
     axis.set_tick_params(which="minor", labelsize=9)

@@ -187,7 +187,7 @@ def place_legend(
         (
             count
             for count in range(len(widths), 1, -1)
-            if sum(map(max, np.array_split(widths, count))) < width
+            if sum(map(max, np.array_split(widths, count))) < 0.95 * width
         ),
         1,
     )
