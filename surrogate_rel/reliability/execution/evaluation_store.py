@@ -22,6 +22,19 @@ CREATE TABLE IF NOT EXISTS evaluations (model TEXT NOT NULL, point TEXT NOT NULL
     PRIMARY KEY (model, point));
 PRAGMA user_version = {FORMAT};
 """
+# By SQLite's primary result code. Only a damaged file should be given up: it holds hours of runs.
+_DAMAGED = "Move it aside, or choose another output folder."
+_REMEDIES = {
+    sqlite3.SQLITE_CORRUPT: _DAMAGED,
+    sqlite3.SQLITE_NOTADB: _DAMAGED,
+    sqlite3.SQLITE_ERROR: _DAMAGED,
+    sqlite3.SQLITE_FULL: "Free some space on that disk, and run again: what is stored is kept.",
+    sqlite3.SQLITE_BUSY: "Close the other program that has it open, and run again.",
+}
+_UNWRITABLE = (
+    "Check that the disk has free space and that you may write there, and run again: what is "
+    "stored is kept."
+)
 
 
 class EvaluationStore:
@@ -54,9 +67,9 @@ class EvaluationStore:
             with self._lock:
                 yield
         except sqlite3.Error as error:
+            remedy = _REMEDIES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, _UNWRITABLE)
             raise error_type(
-                f"{self._path}: the store of evaluations cannot be used ({error}). "
-                "Move it aside, or choose another output folder."
+                f"{self._path}: the store of evaluations cannot be used ({error}). {remedy}"
             ) from None
 
     def _check(self, connection: sqlite3.Connection) -> None:

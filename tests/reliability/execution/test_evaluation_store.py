@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from surrogate_rel.errors import InputError
+from surrogate_rel.errors import InputError, MethodError
 from surrogate_rel.reliability.execution import sqlite_journal
 from surrogate_rel.reliability.execution.evaluation_store import FILE_NAME, EvaluationStore
 
@@ -95,3 +95,18 @@ def test_the_innermost_drive_decides(tmp_path, monkeypatch):
     mount(monkeypatch, nfs="/", ext4=str(tmp_path / "local"))
     assert sqlite_journal.is_remote(tmp_path / "local-not")
     assert not sqlite_journal.is_remote(tmp_path / "local" / "out")
+
+
+@pytest.mark.parametrize(
+    ("pragma", "remedy"), [("max_page_count = 1", "Free some space"), ("query_only = 1", "write")]
+)
+def test_a_store_that_cannot_be_written_is_not_to_be_moved_aside(tmp_path, pragma, remedy):
+    with closing(EvaluationStore(tmp_path, "model")) as store:
+        store.put({"x": 0.0}, 2.5)
+        store._connection.execute(f"PRAGMA {pragma}")
+        with pytest.raises(MethodError, match=f"{remedy}.*is kept") as raised:
+            for x in range(1, 1000):
+                store.put({"x": float(x)}, 1.0)
+    assert "aside" not in str(raised.value)
+    with closing(EvaluationStore(tmp_path, "model")) as store:
+        assert store.get({"x": 0.0}) == 2.5
