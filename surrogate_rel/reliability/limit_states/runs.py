@@ -14,12 +14,15 @@ from surrogate_rel.reliability.limit_states.base import Values
 from surrogate_rel.reliability.limit_states.no_result import MayCollapse
 from surrogate_rel.tables.cells import as_text
 from surrogate_rel.tables.fields import Field
+from surrogate_rel.tables.headers import name_key, split_header
 from surrogate_rel.tables.reader import read_table
 from surrogate_rel.tables.table import Table, name_rows
 
 #: The header of the limit state's column.
 G = "g"
-_INFINITIES = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "-infinity": -np.inf}
+_INFINITIES = {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +64,14 @@ def read_runs(source: Any, folder: Path, needed: Sequence[str], optional: Collec
 
 def _from_frame(frame: pd.DataFrame, needed: Sequence[str], optional: Collection[str]) -> Runs:
     headers, columns = [str(each) for each in frame.columns], {}
-    for name in [*needed, *(each for each in optional if each in headers)]:
-        if name not in headers:
+    named = {name: name for name in needed} | _headers_of(optional, headers, needed)
+    for name, header in named.items():
+        if header not in headers:
             raise InputError(f"the table has no column '{name}'. {suggest(name, headers)}")
-        if headers.count(name) > 1:
-            raise InputError(f"the table has two columns '{name}'. Remove one.")
+        if headers.count(header) > 1:
+            raise InputError(f"the table has two columns '{header}'. Remove one.")
         try:
-            columns[name] = frame[name].to_numpy(float, na_value=np.nan)
+            columns[name] = frame.iloc[:, headers.index(header)].to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError):
             raise InputError(f"the column '{name}' holds more than numbers. Correct it.") from None
     if frame.empty:
@@ -75,15 +79,31 @@ def _from_frame(frame: pd.DataFrame, needed: Sequence[str], optional: Collection
     return Runs(place="the table", rows=np.arange(1, len(frame) + 1), columns=columns)
 
 
-def _from_file(path: Path, needed: Sequence[str], optional: Collection[str]) -> Runs:
-    def read(names: Sequence[str]) -> Table:
-        return read_table(path, [Field(each) for each in names], columns={n: n for n in names})
+def _headers_of(
+    optional: Collection[str], headers: Sequence[str], taken: Sequence[str]
+) -> dict[str, str]:
+    """Return the header of each `optional` column that is there, apart from those `taken`.
 
-    table = read(needed)
-    headers = {each.split(" [")[0].split(" (")[0].casefold() for each in table.headers}
-    taken = {name.casefold() for name in needed}
-    present = [n for n in optional if n in table.headers or n.casefold() in headers - taken]
-    table = read([*needed, *present]) if present else table
+    Exact spellings are settled first, so that "D [mm]" is not the column of d, nor "d [mm]" of D.
+    """
+    free = {text: split_header(text).name for text in headers if text not in taken}
+    found = {name: name for name in optional if name in free}
+    for spelling in (str, name_key):
+        for name in optional:
+            for text, stem in free.items():
+                if text not in found.values() and spelling(stem) == spelling(name):
+                    found.setdefault(name, text)
+    return found
+
+
+def _from_file(path: Path, needed: Sequence[str], optional: Collection[str]) -> Runs:
+    def read(headers: Mapping[str, str]) -> Table:
+        return read_table(path, [Field(each) for each in headers], columns=headers)
+
+    named = {name: name for name in needed}
+    table = read(named)
+    present = _headers_of(optional, table.headers, [table.header(name) for name in needed])
+    table = read(named | present) if present else table
     notes = [
         f"Column '{table.header(name)}' is taken to be in the unit of {name}: nothing is converted."
         for name, column in table.columns.items()
