@@ -76,6 +76,8 @@ class Context:
         Asks methods to keep what the sensitivities of Pf are computed from. No estimate changes.
     resources : Resources, optional
         The child processes and open files of the run, which are closed when it ends.
+    infinities : list of int, optional
+        A user's model adds to it how many values of g = +∞ it gave, so that the result can say so.
 
     See Also
     --------
@@ -99,6 +101,7 @@ class Context:
     cluster: Cluster | None = None
     sensitivity: bool = False
     resources: Resources = field(default_factory=Resources, repr=False, compare=False)
+    infinities: list[int] = field(default_factory=list, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         keep_count(self, "seed", least=0, most=2**64 - 1)

@@ -27,6 +27,14 @@ _TOO_MANY_CUT_SETS = (
 )
 
 
+class NoValueError(MethodError):
+    """The model gave no value at some point. `reason` says what it did, unless that was NaN."""
+
+    def __init__(self, message: str, reason: str | None = None) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
 @dataclass(frozen=True, kw_only=True)
 class Resistance:
     """Says that g = `factor` × resistance − `load`, where only the resistance is expensive.
@@ -374,7 +382,7 @@ def refuse_nan(margins: Array, values: Values) -> None:
     if undefined.any():
         index = int(undefined.argmax())
         point = describe_point({name: column[index] for name, column in values.items()})
-        raise MethodError(
+        raise NoValueError(
             f"The limit state is NaN at {point}. NaN never counts as safe: define the limit state "
             "there, or truncate the variable that leaves its range. If no value means collapse, "
             'give no_result="failure" to its Expression, PythonFunction or other class.'

@@ -18,6 +18,7 @@ from surrogate_rel.reliability.execution.evaluation_store import EvaluationStore
 from surrogate_rel.reliability.execution.processes import NotRunError, Processes
 from surrogate_rel.reliability.limit_states.base import (
     LimitState,
+    NoValueError,
     Values,
     describe_point,
     refuse_nan,
@@ -26,6 +27,8 @@ from surrogate_rel.reliability.limit_states.no_result import COLLAPSE, MayCollap
 
 Point = Mapping[str, float]
 Solver = Callable[[Point], float]
+# A model that fails this often before its first value is broken, however unlikely the points.
+_MOST_FAULTS_AT_FIRST = 4
 
 
 class Pointwise(MayCollapse):
@@ -62,6 +65,9 @@ class _Attached(LimitState):
         self._model = model
         self._context = context
         self._told = False
+        # A search that meets a fault asks again for the other points of that batch.
+        self._known: dict[tuple[float, ...], float] = {}
+        self._faults: dict[tuple[float, ...], NoValueError] = {}
         self._solve, self._store = context.resources.shared(model, self._open)
 
     def _open(self, resources: ExitStack) -> tuple[Solver, EvaluationStore | None]:
@@ -101,7 +107,25 @@ class _Attached(LimitState):
     def evaluate(self, values: Values) -> Array:
         used = {name: column for name, column in values.items() if self.uses(name)}
         rows = list(zip(*(column.tolist() for column in used.values()), strict=True))
-        batch = _Batch([dict(zip(used, row, strict=True)) for row in dict.fromkeys(rows)])
+        new = [row for row in dict.fromkeys(rows) if row not in self._known]
+        if fault := next(filter(None, map(self._faults.get, new)), None):
+            raise fault
+        batch = _Batch([dict(zip(used, row, strict=True)) for row in new])
+        self._run(batch)
+        self._known |= {new[index]: margin for index, margin in batch.margins.items()}
+        if infinite := list(batch.margins.values()).count(math.inf):
+            self._context.infinities.append(infinite)
+        errors = dict(sorted(batch.errors.items()))
+        for index, error in errors.items():
+            if not isinstance(error, NoValueError):
+                raise error
+            self._faults[new[index]] = error
+        for error in errors.values():
+            is_broken = not self._known and len(self._faults) > _MOST_FAULTS_AT_FIRST
+            raise MethodError(str(error)) if is_broken else error
+        return np.array([self._known[row] for row in rows], float)
+
+    def _run(self, batch: "_Batch") -> None:
         threads = min(self._context.workers, len(batch.points)) or 1
         # Even one solver gets a thread, which leaves this one free to notice Ctrl-C.
         pool = ThreadPoolExecutor(threads)
@@ -112,10 +136,6 @@ class _Attached(LimitState):
         finally:
             batch.stop.set()
             pool.shutdown(wait=False)
-        if batch.errors:
-            raise batch.errors[min(batch.errors)]
-        by_row = dict(zip(dict.fromkeys(rows), batch.margins, strict=True))
-        return np.array([by_row[row] for row in rows], float)
 
     def _value(self, stop: threading.Event, point: Point) -> float:
         store = self._store
@@ -135,7 +155,8 @@ class _Attached(LimitState):
             if collapses and not stop.is_set():
                 return self._collapse(point, collapsed, str(error))
             kept = " Finished evaluations are stored: run again to resume." if store else ""
-            raise MethodError(f"At {describe_point(point)}, the model {error}.{kept}") from None
+            message = f"At {describe_point(point)}, the model {error}.{kept}"
+            raise NoValueError(message, str(error)) from None
         if math.isnan(margin) and collapses:
             return self._collapse(point, collapsed, "gave NaN")
         if math.isnan(margin):
@@ -161,7 +182,7 @@ class _Batch:
 
     def __init__(self, points: Sequence[Point]) -> None:
         self.points = points
-        self.margins = [math.nan] * len(points)
+        self.margins: dict[int, float] = {}
         self.errors: dict[int, Exception] = {}
         self.stop = threading.Event()
         self._waiting = iter(range(len(points)))

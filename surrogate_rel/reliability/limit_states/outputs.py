@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ import numpy as np
 from surrogate_rel.compiled import Array
 from surrogate_rel.errors import MethodError
 from surrogate_rel.probability.distribution import Distribution
+from surrogate_rel.reliability.execution.context import Context
 from surrogate_rel.reliability.execution.point_worker import describe_exception
-from surrogate_rel.reliability.limit_states.base import LimitState, Values
+from surrogate_rel.reliability.limit_states.base import LimitState, NoValueError, Values
 from surrogate_rel.reliability.limit_states.no_result import MayCollapse
 
 SAY_WHICH_SYSTEM = (
@@ -23,6 +24,10 @@ SAY_WHICH_SYSTEM = (
 #: How far rounding alone may move a point's value when another point is given with it, as a share
 #: of the largest value. The second is for a model that works in single precision.
 ROUNDINGS = (1e-10, 1e-6)
+
+
+class MixingError(MethodError):
+    """A function's value at one point depends on the other points that it is given."""
 
 
 class OfArrays(MayCollapse):
@@ -39,6 +44,9 @@ class OfArrays(MayCollapse):
 
     def evaluate(self, values: Values) -> Array:
         return self.table(values, 1)[0]
+
+    def attach(self, context: Context) -> LimitState:
+        return _Output(self, 0, 1, output_first=False).attach(context)
 
     def table(self, values: Values, outputs: int, *, output_first: bool = False) -> Array:
         """Return a row of g for each output. `output_first` tells how to read a square answer."""
@@ -60,9 +68,8 @@ class OfArrays(MayCollapse):
             with np.errstate(all="ignore"):
                 answer = self.answer(values)
         except (Exception, SystemExit) as error:
-            raise MethodError(
-                f"The limit state {describe_exception(error)}.{self._advice}"
-            ) from error
+            reason = describe_exception(error)
+            raise NoValueError(f"The limit state {reason}.{self._advice}", reason) from error
         return _as_numbers(answer)
 
     def _outputs_at(self, points: Values, rounding: float | None = None) -> Sequence[LimitState]:
@@ -85,7 +92,7 @@ class OfArrays(MayCollapse):
         point_first = len(together) == 2 and is_same(together.reshape(2, count))
         output_first = together.shape == (count, 2) and is_same(together.T)
         if rounding and not (point_first or output_first):
-            raise MethodError(
+            raise MixingError(
                 "The limit state gave a point another value beside a second point than alone, as "
                 "a sum without axis=1 would."
             )
@@ -131,12 +138,16 @@ def trial_points(variables: Mapping[str, Any]) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class _Output(LimitState):
-    """Output number `index` of the `count` that a function has, as a member of a system."""
+    """Output number `index` of the `count` that a function has. It counts its infinities."""
 
     source: OfArrays
     index: int
     count: int
     output_first: bool
+    infinities: list[int] | None = field(default=None, compare=False, repr=False)
+
+    def attach(self, context: Context) -> LimitState:
+        return replace(self, infinities=context.infinities)
 
     def evaluate(self, values: Values) -> Array:
         return self._evaluate_sharing(values, {})
@@ -144,7 +155,10 @@ class _Output(LimitState):
     def _evaluate_sharing(self, values: Values, shared: dict[int, Array]) -> Array:
         if (key := id(self.source)) not in shared:
             shared[key] = self.source.table(values, self.count, output_first=self.output_first)
-        return shared[key][self.index]
+        margins = shared[key][self.index]
+        if self.infinities is not None and (count := np.count_nonzero(margins == np.inf)):
+            self.infinities.append(int(count))
+        return margins
 
     @property
     def names(self) -> Sequence[str] | None:

@@ -32,6 +32,7 @@ class Count(NamedTuple):
     trace: list[tuple[int, int]]
     failing: bytes  # the doubles of the first failing samples, sample by sample
     seconds: float
+    infinite: int = 0  # values of g = +∞ that a cheap model gave
 
 
 def _file(folder: Path | None, problem: Problem, settings: tuple[object, ...]) -> Path | None:

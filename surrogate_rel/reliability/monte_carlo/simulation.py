@@ -111,6 +111,7 @@ def simulate(
                 context.progress("sampling", count.samples / samples)
     finally:
         checkpoint.finish(count)
+    context.infinities.append(count.infinite)
     trace = dict([*count.trace, (count.samples, count.failures)])
     return Simulation(
         count.samples,
@@ -149,7 +150,7 @@ def _advance(
     )
     # An expensive limit state spreads its own points over the workers.
     run = map if problem.limit_state.expensive else context.map
-    for end, failures, failing in run(count_span, spans):
+    for end, failures, failing, infinite in run(count_span, spans):
         total = count.failures + failures
         is_traced = not count.trace or end >= _TRACE_RATIO * count.trace[-1][0]
         count = count._replace(
@@ -157,6 +158,7 @@ def _advance(
             failures=total,
             trace=[*count.trace, (end, total)] if is_traced else count.trace,
             failing=(count.failing + failing)[: keep * row_bytes],
+            infinite=count.infinite + infinite,
         )
         yield count
 
@@ -180,22 +182,25 @@ def _constants(problem: Problem, count: int) -> dict[str, Array]:
 
 def _count_span(
     problem: Problem, screen: Screen | None, seed: int, span: tuple[int, int, int]
-) -> tuple[int, int, bytes]:
-    """Return the span's end, its failures, and the first `keep` of them."""
+) -> tuple[int, int, bytes, int]:
+    """Return the span's end, its failures, the first `keep` of them, and its infinite values."""
     start, end, keep = span
+    # The span may run on another machine, so a cheap model's infinities go back with its count.
+    state, own = problem.limit_state, Context(jobs=1)
+    state = state if state.expensive else state.attach(own)
     failures = 0
     failing: list[bytes] = []
     constants = lru_cache(1)(partial(_constants, problem))
     for block, count in _blocks(Sampler(problem.joint, seed), screen, start, end):
         values = dict(zip(problem.names, block, strict=True)) | constants(block.shape[1])
-        margins = np.ascontiguousarray(problem.limit_state.evaluate(values), float)[:count]
+        margins = np.ascontiguousarray(state.evaluate(values), float)[:count]
         failed, safe = _count_signs(margins)
         if failed + safe < count:
             refuse_nan(margins, values)
         if failed and failures < keep:
             failing.append(block[:, np.flatnonzero(margins <= 0)[: keep - failures]].T.tobytes())
         failures += failed
-    return end, failures, b"".join(failing)
+    return end, failures, b"".join(failing), sum(own.infinities)
 
 
 def _blocks(

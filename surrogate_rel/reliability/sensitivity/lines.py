@@ -15,7 +15,8 @@ from scipy.special import ndtr
 
 from surrogate_rel.compiled import Array
 from surrogate_rel.reliability.core.method import TrueModel
-from surrogate_rel.reliability.limit_states.base import Values
+from surrogate_rel.reliability.limit_states.base import NoValueError
+from surrogate_rel.reliability.limit_states.no_result import nan_for_far_faults
 
 Rows: TypeAlias = NDArray[np.intp]
 #: g on some of the lines, at a position on each.
@@ -95,13 +96,18 @@ class LineFollower:
         for _ in range(times):
             points = self._points.copy()
             points[:, columns] = self._generator.standard_normal((len(points), len(columns)))
-            survived += self._margins(self._model.problem.to_physical(points)) > 0
+            survived += self._margins(points) > 0
         return survived / times
 
-    def _margins(self, values: Values) -> Array:
-        """Return g as finite numbers that are never 0, for the root finder."""
+    def _margins(self, points: Array) -> Array:
+        problem = self._model.problem
         with np.errstate(all="ignore"):
-            margins = self._model.problem.limit_state.evaluate(values)
+            return self._counted(
+                nan_for_far_faults(problem.limit_state, problem.to_physical, points)
+            )
+
+    def _counted(self, margins: Array) -> Array:
+        """Return g as finite numbers that are never 0, for the root finder."""
         self._model.calls += len(margins)
         bounded = np.fmax(margins, -_LARGEST_MARGIN).clip(max=_LARGEST_MARGIN)
         return np.where(bounded == 0, -1e-300, bounded)
@@ -112,13 +118,16 @@ class LineFollower:
 
         def in_any_direction(places: Array, rows: Rows) -> Array:
             points = self._points[rows] + np.outer(places - position[rows], direction)
-            return self._margins(problem.to_physical(points))
+            return self._margins(points)
 
         def along_an_axis(places: Array, rows: Rows) -> Array:
             values = {key: column[rows] for key, column in self._values.items()}
-            with np.errstate(over="ignore"):
-                values[name] = problem.joint.marginals[name].from_normal(places)
-            return self._margins(values)
+            try:
+                with np.errstate(all="ignore"):
+                    values[name] = problem.joint.marginals[name].from_normal(places)
+                    return self._counted(problem.limit_state.evaluate(values))
+            except NoValueError:
+                return in_any_direction(places, rows)
 
         is_axis = direction.max() == 1 and name not in problem.joint.dependent
         return along_an_axis if is_axis else in_any_direction

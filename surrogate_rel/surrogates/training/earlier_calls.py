@@ -8,18 +8,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import KFold, cross_val_predict
 
 from surrogate_rel.compiled import Array
-from surrogate_rel.reliability.limit_states.no_result import COLLAPSE
+from surrogate_rel.reliability.limit_states.no_result import COLLAPSE, infinity_notes
 from surrogate_rel.reliability.limit_states.runs import G, Runs, read_runs
 from surrogate_rel.reliability.search.nested_problems import Steps
-from surrogate_rel.surrogates.training.calls import Calls
+from surrogate_rel.surrogates.regressors.registry import make_regressor
+from surrogate_rel.surrogates.training.calls import Calls, typical_size
 from surrogate_rel.surrogates.training.parts import Layout
 from surrogate_rel.tables.table import name_rows
 
 # Values that were written with fewer digits still count as the same.
 _SAME = 1e-5
 _FARTHEST_SCORE = 8.0
+# As a share of a typical g. A smaller difference, as from a coarser mesh, is left to verification.
+_DISAGREEMENT = 0.1
+# Far out g may be huge, and a table may give it with few digits.
+_ROUNDING = 0.02
+_FOLDS = 5
 
 
 def member_columns(layout: Layout) -> list[str]:
@@ -40,11 +47,16 @@ def evaluations(layout: Layout) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class EarlierCalls:
-    """The usable rows of a table of runs, the layout that they allow, and what to tell of them."""
+    """The usable rows of a table of runs, the layout that they allow, and what to tell of them.
+
+    `rows` has the number that each of the `calls` has in the table at `place`.
+    """
 
     layout: Layout
     calls: Calls
     notes: tuple[str, ...]
+    place: str
+    rows: Any
 
     @classmethod
     def read(cls, source: Any, folder: Path, layout: Layout, *, collapses: bool) -> "EarlierCalls":
@@ -82,7 +94,46 @@ class EarlierCalls:
         u, steps, g = u[usable], steps[usable], g[usable]
         if layout.shared:
             g = _at_present_loads(runs, usable, layout, u, steps, g)
-        return cls(layout, layout.calls_from(u, steps, g), tuple(notes))
+        notes += infinity_notes(int((g == np.inf).any(axis=1).sum()))
+        calls = layout.calls_from(u, steps, g)
+        return cls(layout, calls, tuple(notes), runs.place, runs.rows[usable])
+
+    def contradiction(self, fresh: Calls) -> str | None:
+        """Return a message if the model gives another g for one of the runs.
+
+        A fit only raises the suspicion, since a rough g defeats it too. One or two true calls
+        decide, and none is spent on runs that agree with each other and with the `fresh` calls.
+        """
+        earlier = self.calls
+        size = min(typical_size(each.u, each.g) for each in (earlier, fresh))
+        for row in _suspects(earlier, fresh, _DISAGREEMENT * size):
+            again = self.layout.call(earlier.u[[row]], earlier.steps[[row]])
+            then, now = earlier.g[row], again.g[0]
+            if not np.isclose(then, now, rtol=_ROUNDING, atol=_DISAGREEMENT * size):
+                return (
+                    "The model contradicts the earlier runs of start_from, so none was used: in "
+                    f"{self.place}, {name_rows(self.rows[[row]])} has g = {then:.6g}, where a "
+                    f"fresh call gives {now:.6g}. Check their units, the sign of g, and that they "
+                    "are of this model."
+                )
+        return None
+
+
+def _suspects(earlier: Calls, fresh: Calls, tolerance: float) -> list[int]:
+    """Return the runs farthest above and below a fit to the others, unless all calls fit."""
+    calls = earlier + fresh
+    known = np.flatnonzero(np.isfinite(calls.g))
+    rows = known[known < len(earlier)]
+    if len(known) < _FOLDS or not len(rows):
+        return rows[:1].tolist()
+    inputs, g = np.column_stack([calls.u, calls.steps])[known], calls.g[known]
+    inputs = inputs if calls.steps.any() else inputs[:, :-1]
+    folds = KFold(_FOLDS, shuffle=True, random_state=0)
+    misfit = g - cross_val_predict(make_regressor("polynomial_chaos", 0), inputs, g, cv=folds)
+    if np.abs(misfit).max() <= tolerance:
+        return []
+    own = misfit[: len(rows)]
+    return list(dict.fromkeys(rows[[own.argmax(), own.argmin()]].tolist()))
 
 
 def _check_constants(runs: Runs, layout: Layout) -> None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from chance import Z
 from scipy import integrate, special, stats
 from scipy.special import ndtr
 
 import surrogate_rel as sr
+
+from chance import Z
 
 
 def over_normal(function, breaks=()):

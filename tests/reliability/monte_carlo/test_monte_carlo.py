@@ -70,7 +70,9 @@ def test_target_cov_stops_soon_after_it_is_met_and_counts_every_call():
         seen.append(len(R))
         return R - S
 
-    result = MonteCarlo(samples=10**8, target_cov=0.01).run(Problem(R_AND_S, margin))
+    problem = Problem(R_AND_S, margin)
+    seen.clear()  # the problem has tried the function
+    result = MonteCarlo(samples=10**8, target_cov=0.01).run(problem)
     assert result.status == "ok"
     assert 0.009 < result.cov <= 0.01
     assert result.calls == sum(seen)
