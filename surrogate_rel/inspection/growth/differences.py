@@ -29,6 +29,8 @@ _FEWEST_FOR_A_TREND = 100
 _MISSED = 0.02
 # A run has copied calls if equal readings outnumber those a step or two apart by this factor.
 _MANY_EQUAL = 1.5
+# Shallower readings scatter by so few steps that they are often equal by chance.
+_TELLING_DEPTH = 0.05
 
 
 class Estimate(NamedTuple):
@@ -132,7 +134,7 @@ def differences(
     active = pairs[(pairs["state"] == "active") & (pairs["state_a"] != "repaired")]
     bias, basis = _bias(pairs[is_still], thresholds, settings)
     steps = (100 * (active["depth"] - active["depth_a"])).round(6)
-    is_copy = (steps == 0) & _has_copies(steps)
+    is_copy = (steps == 0) & _has_copies(steps[active["depth_a"] > _TELLING_DEPTH])
     copies, active = active.index[is_copy], active[~is_copy]
     # Growth since an older reading overstates the rate, so it is used only for want of better.
     if (is_fresh := ~active["row_a"].isin(stale)).sum() >= FEWEST_PAIRS:

@@ -13,6 +13,7 @@ from surrogate_rel.inspection.growth.levels import local_rates
 from surrogate_rel.inspection.growth.likelihood import Readings, fit
 from surrogate_rel.inspection.growth.population import (
     LEVEL_RATIO,
+    PARTS_OF_A_STEP,
     STEP,
     Population,
     distinct_rows,
@@ -81,13 +82,12 @@ def estimate_features(
         gain_doubt=line.growth.depth_bias_std / USUAL_DEPTH * (line.growth.depth_bias is None),
         levels=LEVEL_RATIO**levels,
     )
-    outcomes = np.where(tracks == UNLISTED, UNLISTED, np.maximum(fresh, 0))
+    outcomes = np.where(tracks == UNLISTED, UNLISTED, _in_steps(fresh))
     fitted = np.flatnonzero(~np.isnan(fresh[:, -1]))
     fitted = fitted[:: fitted.size // _MOST_FITTED + 1]
     model = fit(_arranged(outcomes[fitted], stated[fitted], level[fitted]), population)
-    # No latest reading is singled out as a copy, or one that is a step deeper would get a lower
-    # estimate. All are moved on by the growth that the copies hide on average.
-    outcomes[:, -1] = np.maximum(read[:, -1] + _lag_years(intervals) * rates / walls, 0)
+    if intervals[-1].copies:
+        outcomes[:, -1] = _brought_up_to_date(read, fresh, years, rates / walls)
     found, forecasts = posteriors(
         _arranged(outcomes, stated, level),
         population,
@@ -153,12 +153,20 @@ def _without_copies(read: Array, intervals: Sequence[Differences]) -> Array:
     return np.where(np.pad(is_copy, ((0, 0), (1, 0))), np.nan, read)
 
 
-def _lag_years(intervals: Sequence[Differences]) -> float:
-    """Return how old the latest readings are on average, since some are copies of older ones."""
-    lag = 0.0
-    for each in intervals:
-        lag = (lag + each.years) * len(each.copies) / max(len(each.copies) + len(each.pairs), 1)
-    return lag
+def _in_steps(depths: Array) -> Array:
+    return STEP * np.round(np.maximum(depths, 0) / STEP)
+
+
+def _brought_up_to_date(read: Array, fresh: Array, years: Array, rates: Array) -> Array:
+    """Return the latest readings, with each copy moved on by the growth since it was really read.
+
+    A reading just deeper than a copy must not get a lower estimate, so it is moved on too, by less
+    the deeper it is.
+    """
+    latest, before = _in_steps(read[:, -1]), _in_steps(read[:, -2])
+    read_at = np.where(np.isnan(fresh[:, :-1]), 0.0, years[:-1]).max(axis=1)
+    moved = before + _in_steps(rates * (years[-1] - read_at)) + (latest - before) / PARTS_OF_A_STEP
+    return np.where(latest >= before, np.maximum(latest, moved), latest)
 
 
 def _shown_rates(read: Array, years: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ from surrogate_rel.inspection.growth.tracks import UNLISTED, Index
 
 #: The lattice of true depths has steps of 1 % of the wall, as listings do.
 STEP = 0.01
+#: Readings are told apart to this part of a step.
+PARTS_OF_A_STEP = 4
 DEPTHS = STEP * np.arange(121, dtype=np.float64)
 #: Growth from the first run to the latest, in steps.
 GROWTHS = np.concatenate(
@@ -104,7 +106,8 @@ def distinct_rows(readings: Array, stated: Array) -> tuple[Rows, Index]:
     is_read = readings >= 0
     usual = np.median(stated[is_read]) if is_read.any() else 1.0
     scales = 1.2 ** np.round(np.log(stated[is_read] / usual) / np.log(1.2))
-    depths = np.minimum(STEP * np.round(readings[is_read] / STEP), _SATURATED)
+    fine = STEP / PARTS_OF_A_STEP
+    depths = np.minimum(fine * np.round(readings[is_read] / fine), _SATURATED)
     distinct, which, counts = np.unique(
         np.column_stack([depths, scales]), axis=0, return_inverse=True, return_counts=True
     )
