@@ -70,6 +70,7 @@ from .study.column_fit import fit_column as fit_column
 from .study.lines.load import assess_line as assess_line
 from .study.results.study_result import StudyResult as StudyResult
 from .study.results.study_result import load_results as load_results
+from .study.running.benchmarks import run_benchmarks as run_benchmarks
 from .study.running.study import Study as Study
 from .study.running.study import compare as compare
 from .study.running.study import load_study as load_study
