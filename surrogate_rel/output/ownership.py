@@ -43,6 +43,7 @@ _FIGURE_NAME = (
     r"densities|quantiles|parity|residuals|ranking|heat-map|unrolled-pipe|repairs-by-year|modes"
     r"|growth-rates|comparison|by-year|model-error|burst-pressure(-density)?|corrosivity-index"
     r"|states-by-year|risk-by-state|error-against-calls|model-choice|hindcast|unity-plot"
+    r"|performance-profile|error-against-calls-\d+"
     r"|(match|importance|convergence|by-year)-\d+"
     r"|sensitivity(-by-year)?(-\d+)?"
     r"|(parity|sweep|beta-by|tests)-.+"

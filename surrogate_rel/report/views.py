@@ -20,19 +20,23 @@ from surrogate_rel.report.common.look import Look
 from surrogate_rel.report.common.page import Page, named_pictures, page_files
 from surrogate_rel.report.common.sketch import draw
 from surrogate_rel.report.fit.page import fit_page
+from surrogate_rel.report.league.page import benchmark_page
 from surrogate_rel.report.line.match_page import match_page
 from surrogate_rel.report.line.page import line_page
-from surrogate_rel.report.study.latex_tables import paper_table
+from surrogate_rel.report.study.latex_tables import paper_table, renamed
 from surrogate_rel.report.study.page import study_page
 from surrogate_rel.report.validation.page import validation_page
 from surrogate_rel.study.column_fit import ColumnFit
 from surrogate_rel.study.model.case import Entry
+from surrogate_rel.study.model.labels import short_key
+from surrogate_rel.study.results.benchmark_result import BenchmarkResult
 from surrogate_rel.study.results.study_result import StudyResult
 
 Reportable: TypeAlias = StudyResult | Validation | Assessment | RunMatch | ColumnFit
 Labels: TypeAlias = Mapping[str, str] | None
 _PAGES: Mapping[type, Callable[[Any], Page]] = {
     StudyResult: study_page,
+    BenchmarkResult: benchmark_page,
     Validation: validation_page,
     Assessment: line_page,
     RunMatch: lambda match: match_page([match]),
@@ -216,10 +220,11 @@ def to_latex(
     labels: Labels = None,
 ) -> str:
     """Return one of a study's tables as LaTeX. `StudyResult.to_latex` describes the arguments."""
-    frame, text, notes = paper_table(results, table)
+    labels = {**results.content.get("labels", {}), **Look(labels=labels or {}).labels}
+    frame, text, notes = paper_table(renamed(results, labels), table)
     for name in columns or ():
         if name not in frame:
             raise InputError(f"columns: there is no '{name}'. {suggest(name, frame.columns)}")
     shown = frame[list(columns)] if columns else frame
-    labels = {**results.content.get("labels", {}), **Look(labels=labels or {}).labels}
-    return latex_table(shown, text, notes=notes, caption=caption, label=label, labels=labels)
+    others = {short_key(key): each for key, each in labels.items() if key not in results.names}
+    return latex_table(shown, text, notes=notes, caption=caption, label=label, labels=others)

@@ -10,8 +10,8 @@ import pytest
 
 import surrogate_rel as sr
 from surrogate_rel.report.common.latex import latex_numbers, latex_table
-from surrogate_rel.report.views import to_latex
 from surrogate_rel.study.model.case import Entry
+from surrogate_rel.study.running.benchmarks import run_benchmarks
 
 AWKWARD = [
     r"\input{nothing} \end{tabular}",
@@ -63,7 +63,7 @@ def test_numbers_have_powers_of_ten_and_true_minus_signs(cell, expected):
 
 def test_pf_has_two_digits_unless_its_interval_needs_more():
     form = sr.Form().run(sr.Problem({"x": sr.Normal(0, 1)}, "3.6 - x"))
-    latex = to_latex(results_of(("form", form), ("fine", sampled(1.612e-4, 0.01))))
+    latex = results_of(("form", form), ("fine", sampled(1.612e-4, 0.01))).to_latex()
     assert r"form & approximate & $1.6 \times 10^{-4}$ & $3.600$" in latex
     assert r"$1.61 \times 10^{-4}$" in latex
     assert r"$1.60 \times 10^{-4}$ to $1.63 \times 10^{-4}$" in latex
@@ -73,7 +73,7 @@ def test_pf_has_two_digits_unless_its_interval_needs_more():
 def test_names_are_printed_as_they_are_written(tmp_path):
     named = ((name, sampled(1e-3, 0.1 * index + 0.1)) for index, name in enumerate(AWKWARD))
     results = results_of(*named, case={"a_b$": "2e-3 #"})
-    latex = to_latex(results, columns=["Method", "a_b$"], caption="100% of $5 & more", label="t:1")
+    latex = results.to_latex(columns=["Method", "a_b$"], caption="100% of $5 & more", label="t:1")
     # The default font encoding draws an underscore as a rule, and accents for ^ and ~.
     text = typeset(latex, tmp_path)[1].translate({ord("ˆ"): "^", ord("˜"): "~"})
     for name in [*AWKWARD, "a_b$", "2e-3 #", "100% of $5 & more"]:
@@ -98,7 +98,7 @@ def test_the_comparison_fits_a_page_with_and_without_booktabs(tmp_path):
         ("gradient_boosting", sampled(1.6e-2, 0.1, kind="surrogate", status="unverified")),
         ("form", sr.Form().run(sr.Problem({"x": sr.Normal(0, 1)}, "3 - x"))),
     )
-    latex = to_latex(results, caption="Methods", labels={"form": "FORM", "Method": "Approach"})
+    latex = results.to_latex(caption="Methods", labels={"form": "FORM", "Method": "Approach"})
     log, text = typeset(latex, tmp_path)
     assert "Overfull" not in log
     assert "FORM" in text
@@ -111,10 +111,26 @@ def test_the_comparison_fits_a_page_with_and_without_booktabs(tmp_path):
 def test_any_table_of_a_study_can_be_set(tmp_path):
     problem = sr.Problem({"a_1": sr.Normal(10, 1), "b": sr.Normal(0, 1)}, "a_1 - b - 5")
     results = sr.compare(problem, [sr.Form()], sensitivity=True)
-    latex = to_latex(results, "sensitivity", columns=["variable", "d_mean"])
+    latex = results.to_latex("sensitivity", columns=["variable", "d_mean"])
     assert r"a\_1 & $-5.4 \times 10^{-4}$" in latex  # −φ(β)/√2, with β = 5/√2
-    typeset(to_latex(results, "sensitivity"), tmp_path)
+    typeset(results.to_latex("sensitivity"), tmp_path)
     with pytest.raises(sr.InputError, match="no 'd_means'"):
-        to_latex(results, "sensitivity", columns=["d_means"])
+        results.to_latex("sensitivity", columns=["d_means"])
     with pytest.raises(sr.InputError, match="label"):
-        to_latex(results, caption="Methods", label=r"}\input{x")
+        results.to_latex(caption="Methods", label=r"}\input{x")
+
+
+def test_a_league_and_a_benchmark_fit_a_page_with_their_notes(tmp_path):
+    problem = sr.Problem({"x": sr.Normal(0, 1)}, "2.5 - x")
+    methods = {"a_1 & $": sr.MonteCarlo(samples=5000), "form": sr.Form()}
+    results = sr.compare(problem, methods, repeats=4, reference="form", jobs=1)
+    latex = results.to_latex(caption="League", labels={"form": "FORM"})
+    assert r"FORM: $6.21 \times 10^{-3}$" in latex
+    benchmark = run_benchmarks({"p_1 #": (problem, 6.21e-3)}, methods, repeats=2, jobs=1)
+    tables = [benchmark.to_latex(name, caption="Runs") for name in (None, "league", "problems")]
+    log, text = typeset("".join([latex, *tables]), tmp_path)
+    assert "Overfull" not in log
+    assert text.count("Covered") >= 3
+    assert "e-3" not in text
+    with pytest.raises(sr.InputError, match="same label"):
+        results.to_latex(labels={"a_1 & $": "form"})

@@ -75,6 +75,14 @@ def _between(words: str) -> str:
     return " ".join(map(latex_text, words.split(" ")))
 
 
+def _prose(text: str) -> str:
+    """Return a sentence in which only the probabilities are typeset as numbers."""
+    parts = re.split(r"(?<= )(\d\.\d+e-\d+)\b", text)
+    return "".join(
+        latex_numbers(each) if at % 2 else _between(each) for at, each in enumerate(parts)
+    )
+
+
 def latex_table(
     frame: pd.DataFrame,
     text: Collection[str] = (),
@@ -111,9 +119,16 @@ def latex_table(
         *(" & ".join(row) + r" \\" for row in rows),
         r"\bottomrule",
         r"\end{tabular}",
-        *(rf"\par{{\footnotesize\noindent {latex_text(note)}\par}}" for note in notes),
     ]
+    if notes:
+        lines += [r"\par\smallskip{\footnotesize\raggedright", *map(_prose, notes), r"\par}"]
     if caption:
         title = rf"\caption{{{latex_text(caption)}}}" + (rf"\label{{{label}}}" if label else "")
-        lines = [r"\begin{table}", r"\centering\footnotesize", title, *lines, r"\end{table}"]
+        lines = [
+            r"\begin{table}",
+            r"\centering\footnotesize\tabcolsep=4pt",
+            title,
+            *lines,
+            r"\end{table}",
+        ]
     return "\n".join(lines) + "\n"

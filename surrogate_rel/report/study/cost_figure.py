@@ -1,5 +1,6 @@
 """Error against true calls, for a study that lists one method with several budgets."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from surrogate_rel.report.common.log_axis import label_narrow_log_axis
 from surrogate_rel.report.common.page import Picture
 from surrogate_rel.report.common.style import GREY, add_legend, method_styles, new_figure, plain
+from surrogate_rel.study.results.reference import half_width
 from surrogate_rel.study.results.study_result import StudyResult
 
 
@@ -23,14 +25,15 @@ def _medians(results: StudyResult) -> pd.DataFrame:
         error = results.relative_error(entry)
         percent = 100.0 if error is None else 100 * abs(error)
         line, calls = ", ".join(words) or result.kind, result.search_calls or result.calls
-        rows.append((line, entry.name, calls, percent, 196 * (reference.result.cov or 0.0)))
+        rows.append((line, entry.name, calls, percent, 100 * half_width(reference.result)))
     frame = pd.DataFrame(rows, columns=["line", "name", "calls", "error", "floor"])
     return frame.groupby(["line", "name"], sort=False).median().reset_index()
 
 
 def cost_pictures(results: StudyResult) -> Iterator[Picture]:
     """Yield the figure if some method ran with more than one number of calls."""
-    if "growth" in results.findings:  # the years share their calls
+    # The years share their calls, and a league has a figure of its own.
+    if "growth" in results.findings or results.has_league:
         return
     medians = _medians(results).query("error > 0")
     if medians.empty or medians.groupby("line")["calls"].nunique().max() < 2:
@@ -50,7 +53,7 @@ def _figure(results: StudyResult, medians: pd.DataFrame) -> Figure:
         name = label if len(line) > 1 else first
         axes.plot(points["calls"], points["error"], label=plain(name), **styles[first])
     axes.set(xscale="log", yscale="log", xlabel="True calls", ylabel="Error of Pf (%)")
-    if (floor := medians["floor"].median()) > (bottom := axes.get_ylim()[0]):
+    if (bottom := axes.get_ylim()[0]) < (floor := medians["floor"].median()) < math.inf:
         band = {"color": GREY, "alpha": 0.15, "linewidth": 0}
         axes.axhspan(bottom, floor, label="within the reference's error", **band)
         axes.set_ylim(bottom=bottom)

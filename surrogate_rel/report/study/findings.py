@@ -162,7 +162,7 @@ def through_wall_shares(results: StudyResult) -> list[tuple[Row, float]]:
     """Return each case's through-wall row with its share of the direct Pf, if any share matters."""
     shares = []
     for row in results.findings.get("through_wall", ()):
-        direct = results.reference(results.by_case[describe_labels(row["case"])][0])
+        direct = results.direct(results.by_case[describe_labels(row["case"])][0])
         if direct is not None and direct.result.failure_probability:
             shares.append((row, min(row["pf"] / direct.result.failure_probability, 1.0)))
     return shares if any(share >= _NOTEWORTHY_SHARE for _, share in shares) else []

@@ -1,14 +1,20 @@
 """A study's tables for a paper."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from surrogate_rel.errors import InputError
 from surrogate_rel.reliability.core.result import Result
 from surrogate_rel.report.common import numbers
-from surrogate_rel.report.study.tables import comparison_table, status_legend
+from surrogate_rel.report.league.page import league_notes
+from surrogate_rel.report.league.reference import reference_notes
+from surrogate_rel.report.league.tables import league_table, problem_table
+from surrogate_rel.report.study.tables import comparison_table, heading, status_legend
+from surrogate_rel.study.results.benchmark_result import BenchmarkResult
 from surrogate_rel.study.results.study_result import StudyResult
 
 _MOST_DIGITS = 4
@@ -22,25 +28,50 @@ class PaperTable(NamedTuple):
     notes: Sequence[str] = ()
 
 
+def renamed(results: StudyResult, labels: Mapping[str, str]) -> StudyResult:
+    """Return the results with labels as their methods' names, so that the notes use these too."""
+    names = {name: labels.get(name, name) for name in results.names}
+    if len(set(names.values())) < len(names):
+        raise InputError("labels: two methods would have the same label. Give each its own.")
+    findings = {
+        table: [
+            {**row, "name": names[row["name"]]} if row.get("name") in names else row for row in rows
+        ]
+        for table, rows in results.findings.items()
+    }
+    entries = [replace(entry, name=names[entry.name]) for entry in results.entries]
+    return replace(results, entries=entries, findings=findings)
+
+
 def paper_table(results: StudyResult, name: str | None) -> PaperTable:
-    """Return the comparison of the methods, or another of the study's tables."""
-    if name in (None, "comparison"):
-        entries = results.entries
+    """Return one of a study's tables: by default the league, or without one the comparison."""
+    if name == "comparison" or (name is None and not results.has_league):
+        entries = results.first_runs
         frame = comparison_table(results, entries, _digits).drop(columns="Time (s)")
-        return PaperTable(frame, _text_columns(results, frame), status_legend(entries))
-    frame = results.table(name)
+        notes = [*reference_notes(results), *status_legend(entries)]
+        return PaperTable(frame, _text_columns(results), notes)
+    if name == "problems" and isinstance(results, BenchmarkResult):
+        return PaperTable(
+            problem_table(results), ["problem"], reference_notes(results, league=True)
+        )
+    if results.has_league and name in (None, "league", "overall", "by_kind"):
+        rows = results.summaries.get(name or "")
+        if name is None or rows:
+            text = [*_text_columns(results), "kind"]
+            return PaperTable(league_table(results, rows), text, league_notes(results))
+    frame = results.table(name or "")
     text = [key for key in frame if any(isinstance(cell, str) for cell in frame[key])]
     return PaperTable(frame.map(_cell), text)
 
 
-def _text_columns(results: StudyResult, frame: pd.DataFrame) -> list[str]:
-    """Return the columns that hold names. The swept keys come first, and most hold numbers."""
-    cases = pd.DataFrame([dict(entry.case) for entry in results.entries])
-    swept = [
-        heading
-        for heading, key in zip(frame.columns, cases.columns, strict=False)
-        if not pd.api.types.is_numeric_dtype(cases[key])
-    ]
+def _text_columns(results: StudyResult) -> list[str]:
+    """Return the headings of the columns that hold names, with swept values that are no numbers."""
+    swept = {
+        heading(key)
+        for entry in results.first_runs
+        for key, value in entry.case.items()
+        if not isinstance(value, int | float)
+    }
     return [*swept, "Method", "Status"]
 
 

@@ -18,6 +18,8 @@ from surrogate_rel.report.common.page import (
     Table,
     report_names,
 )
+from surrogate_rel.report.league.page import FIGURE_NAMES, league_section
+from surrogate_rel.report.league.reference import reference_notes
 from surrogate_rel.report.study import figures as study_figures
 from surrogate_rel.report.study import tables as study_tables
 from surrogate_rel.report.study.cost_figure import cost_pictures
@@ -39,7 +41,7 @@ _MOST_NOTES = 40
 _MOST_POINTS_TABLED = 8
 #: What the report may write. A file of the user's by such a name is refused before any work.
 FILE_NAMES = report_names(
-    "comparison convergence-[0-9]* importance-[0-9]* error-against-calls sweep-* parity-* tests-* "
+    f"{FIGURE_NAMES} comparison convergence-[0-9]* importance-[0-9]* sweep-* parity-* tests-* "
     "beta-by-* by-year by-year-[0-9]* modes model-error burst-pressure burst-pressure-density "
     "corrosivity-index states-by-year risk-by-state model-choice sensitivity "
     "sensitivity-[0-9]* sensitivity-by-year*"
@@ -53,6 +55,7 @@ def study_page(results: StudyResult) -> Page:
     by_year = time_sections(results)
     sections = [
         Section("Findings", list(_findings(results))),
+        league_section(results),
         model_choice_section(results),
         *by_year[:1],
         Section("Comparison", list(_comparison(results))),
@@ -94,8 +97,12 @@ def _findings(results: StudyResult) -> Iterator[Block]:
 
 
 def _comparison(results: StudyResult) -> Iterator[Block]:
-    entries, latest = results.entries, results.latest
+    entries, latest = results.first_runs, results.latest
     table = Table(study_tables.comparison_table(results, entries[:_MOST_ROWS]))
+    if results.has_league:
+        yield Paragraph(
+            "From here on, each method is shown by its first run at its largest budget."
+        )
     if len(latest) < len(entries) and len(latest) <= _ROWS_UNFOLDED:
         yield Table(study_tables.comparison_table(results, latest), "The last year")
     if len(latest) == len(entries) <= _ROWS_UNFOLDED:
@@ -103,7 +110,7 @@ def _comparison(results: StudyResult) -> Iterator[Block]:
     else:
         shown = f"The first {_MOST_ROWS:,} of" if len(entries) > _MOST_ROWS else "All"
         yield Details(f"{shown} {len(entries):,} results (results.csv has them all)", [table])
-    yield Bullets(study_tables.status_legend(entries))
+    yield Bullets([*reference_notes(results), *study_tables.status_legend(entries)])
     yield from _comparison_pictures(results)
     yield from cost_pictures(results)
     if notes := study_tables.notes(entries):

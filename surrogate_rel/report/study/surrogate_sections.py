@@ -8,6 +8,7 @@ from surrogate_rel.reliability.core.result import Result
 from surrogate_rel.report.common.numbers import interval, number, probability
 from surrogate_rel.report.common.page import Block, Bullets, Heading, Notice, Picture
 from surrogate_rel.report.study.surrogate_figures import parity_figure
+from surrogate_rel.study.results.reference import GIVEN
 from surrogate_rel.surrogates.training.accuracy import Parity
 
 _HEADLINES: Mapping[str, tuple[Literal["good", "warning", "danger"], str]] = {
@@ -20,7 +21,7 @@ _HEADLINES: Mapping[str, tuple[Literal["good", "warning", "danger"], str]] = {
 
 
 def surrogate_blocks(name: str, result: Result, reference: Result | None = None) -> list[Block]:
-    """Return the verdict on a result, if it has one. `reference` is a direct estimate."""
+    """Return the verdict on a result, if it has one. `reference` is that of the study."""
     if "verdict" not in result.details:
         return []
     verdict = result.details["verdict"]
@@ -38,7 +39,7 @@ def surrogate_blocks(name: str, result: Result, reference: Result | None = None)
         *_against(reference, result),
         Bullets(findings),
     ]
-    # A result that was read from a file has no plot data.
+    # The files of earlier releases have no plot data.
     if isinstance(result.diagnostics, Parity):
         blocks.append(
             Picture(partial(parity_figure, result.diagnostics), caption, f"parity-{name}")
@@ -115,10 +116,11 @@ def _accuracy(verdict: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _against(reference: Result | None, result: Result) -> Iterator[Block]:
-    """Compare with a direct estimate, which the verdict itself does not know."""
+    """Compare with the study's reference, which the verdict itself does not know."""
     if not (reference and reference.failure_probability and reference.interval and result.interval):
         return
-    direct = f"The direct estimate is {probability(reference.failure_probability)}"
+    noun = "reference" if reference.kind in (GIVEN, "surrogate") else "direct estimate"
+    direct = f"The {noun} is {probability(reference.failure_probability)}"
     if max(reference.interval[0], result.interval[0]) <= min(
         reference.interval[1], result.interval[1]
     ):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from surrogate_rel.reliability.core.result import Result
 from surrogate_rel.report.common import numbers
+from surrogate_rel.report.league.reference import MARK
 from surrogate_rel.report.study.surrogate_sections import verdict_warning
 from surrogate_rel.report.study.trained_sections import extrapolation_warning
 from surrogate_rel.study.model.case import Entry
@@ -34,7 +35,7 @@ def comparison_table(
     keys = dict.fromkeys(key for entry in entries for key in entry.case)
     further = _further_columns(results, entries)
     rows = [
-        {_heading(key): describe_value(entry.case.get(key, numbers.MISSING)) for key in keys}
+        {heading(key): describe_value(entry.case.get(key, numbers.MISSING)) for key in keys}
         | {
             "Method": entry.name,
             "Status": result.status,
@@ -58,7 +59,7 @@ def comparison_table(
     return frame.drop(columns=is_empty.index[is_empty])
 
 
-def _heading(key: str) -> str:
+def heading(key: str) -> str:
     """Return a swept key as a heading that no other column has."""
     return short_key(key) + " (swept)" * (short_key(key) in ("Method", "Status", "Pf", "β"))
 
@@ -89,7 +90,9 @@ def _error(results: StudyResult, entry: Entry) -> str:
     if relative is None:
         return "reference" if results.reference(entry) is entry else numbers.MISSING
     if -0.9 < relative < 1:
-        return numbers.percent(relative, "+.1f")
+        return numbers.percent(relative, "+.1f") + f" {MARK}" * results.within_reference_error(
+            entry
+        )
     return f"× {1 + relative:.2g}" if relative < 9 else f"× {1 + relative:,.0f}"
 
 

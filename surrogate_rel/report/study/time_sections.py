@@ -49,11 +49,11 @@ def _first_cases(count: int) -> str:
 
 
 def _by_year(results: StudyResult) -> Iterator[Block]:
-    if "growth" not in results.findings or len(results.latest) == len(results.entries):
+    if "growth" not in results.findings or len(results.latest) == len(results.first_runs):
         return
     interpolated = any(
         entry.result.details.get("annual_interpolated") and entry.result.details.get("annual_pf")
-        for entry in results.entries
+        for entry in results.first_runs
     )
     caption = (
         "The cumulative Pf is that of failing by a year; its 95 % interval is shaded. The annual "
@@ -111,7 +111,7 @@ def _modes(results: StudyResult) -> Iterator[Block]:
         for entry in entries
     ]
     yield _table([{"case": entry.case} for entry in entries], cells, "Pf by mode")
-    if len(results.latest) < len(results.entries):
+    if len(results.latest) < len(results.first_runs):
         yield Picture(
             partial(time_figures.mode_figure, results),
             "Pf by the mode of the first failure." + _first_cases(len(results.leading)),
