@@ -20,8 +20,8 @@ _ESCAPES = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
-    "–": "{--}",
-    "—": "{---}",
+    "–": r"\textendash{}",
+    "—": r"\textemdash{}",
 }
 _SYMBOLS = {
     **{"×": r"\times", "±": r"\pm", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "−": "-"},
@@ -124,11 +124,6 @@ def latex_table(
         lines += [r"\par\smallskip{\footnotesize\raggedright", *map(_prose, notes), r"\par}"]
     if caption:
         title = rf"\caption{{{latex_text(caption)}}}" + (rf"\label{{{label}}}" if label else "")
-        lines = [
-            r"\begin{table}",
-            r"\centering\footnotesize\tabcolsep=4pt",
-            title,
-            *lines,
-            r"\end{table}",
-        ]
+        style = r"\centering\footnotesize\tabcolsep=4pt\renewcommand{\arraystretch}{1.2}"
+        lines = [r"\begin{table}", style, title, *lines, r"\end{table}"]
     return "\n".join(lines) + "\n"
