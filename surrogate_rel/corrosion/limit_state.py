@@ -86,6 +86,16 @@ class BurstLimitState(LimitState):
     def branches(self) -> Sequence[LimitState]:
         return (BurstBeforeLeak(self.model), Leak()) if "depth" in self.model.inputs else ()
 
+    def qualify(self, problem: Any, result: Any) -> Any:
+        # A life takes many runs for one result, and so adds the interval itself.
+        is_plain = type(self) is BurstLimitState and isinstance(problem, Problem)
+        if not (is_plain and getattr(self.model, "refits", ())):
+            return result
+        # Equations must not wait for the searches to load.
+        from surrogate_rel.corrosion.refits import refit_interval, with_refit_interval
+
+        return with_refit_interval(result, lambda: refit_interval(problem))
+
 
 @dataclass(frozen=True)
 class BurstBeforeLeak(BurstLimitState):

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +10,29 @@ from surrogate_rel.corrosion.burst.registry import make_burst_model
 from surrogate_rel.errors import InputError, suggest
 from surrogate_rel.files import read_text
 
-LEARNED = "learned"
 SHIPPED = Path(__file__).parent / "shipped"
-_OPTIONS = ("shape", "scatter")
-_LEARNING_OPTIONS = ("train_on", "model", "base", "group", "columns", "sheet")
-# What experiments/burst_models.py found on the tests that had no part in the shipped model.
-_SHORT_PITS = (
-    "'learned' may overrate short, deep pits (60 % of the wall or more, and shorter than √(D t)). "
-    "Four that it was not fitted to burst 18 to 28 % below its median, beyond its scatter."
-)
 
 
 def load_burst_model(
-    name: str | Path, options: Mapping[str, Any] | None = None, folder: Path | None = None
+    name: str | Path | BurstModel,
+    options: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
 ) -> BurstModel:
-    """Return an equation, the shipped "learned" model, or a saved model.
+    """Return an equation, a shipped "learned" model, a saved model, or one of your own.
 
     Parameters
     ----------
-    name : str or Path
+    name : str, Path or BurstModel
         An equation: "b31g", "modified_b31g", "rstreng", "dnv", "dnv_capacity", "bs7910",
         "pcorrc", "shell92", "fitnet", "rupture", "b31g_allowable" or "dnv_allowable". Or else
-        "finite_element", "learned", or the path of a saved model, which ends in ".json".
+        "finite_element", "learned", the path of a saved model, which ends in ".json", or
+        "module:factory" for a function that returns a `BurstModel`.
     options : mapping, optional
-        An equation's own options, such as "flow_stress". A learned model takes "shape" ("natural"
-        or "flat") and "scatter" (True by default). With "train_on", a table of tests, "learned" is
-        learned afresh by "model" (default "power_law") as a correction to "base" (default "dnv").
+        An equation's or a factory's own options, such as "flow_stress". A model of tests takes
+        "shape" ("natural", "flat" or "unknown") and "scatter" (True by default). For "learned",
+        "model" chooses among the shipped fits: "power_law" (the default), "m5",
+        "gradient_boosting" or "response_surface". With "train_on" it is trained afresh on that
+        source, and takes the other keywords of `train_burst_model`.
     folder : Path, default the working folder
         What paths are relative to.
 
@@ -65,33 +61,12 @@ def load_burst_model(
     >>> round(float(dnv.pressure(**defect, tensile_strength=530.9)), 2)
     15.87
     """
-    if name != LEARNED and not str(name).lower().endswith(".json"):
-        return make_burst_model(str(name), options)
-    options, folder = options or {}, folder or Path()
-    _check_options(options, can_learn=name == LEARNED)
+    if isinstance(name, str) and name.isidentifier() and name != "learned":
+        return make_burst_model(name, options)
     # Equations must not wait for scikit-learn to load.
-    from surrogate_rel.corrosion.learning.models.from_table import learn_from_table
-    from surrogate_rel.corrosion.learning.models.storage import load_model
+    from surrogate_rel.corrosion.learning.models.from_source import as_burst_model
 
-    if options.get("train_on") is not None:
-        model = learn_from_table(options, folder)
-    elif name == LEARNED:
-        model = replace(load_model(SHIPPED / "power_law_dnv.json"), notes=(_SHORT_PITS,))
-    else:
-        model = load_model(folder / name)
-    model = replace(model, median_only=not options.get("scatter", True))
-    return model.with_shape(options["shape"]) if "shape" in options else model
-
-
-def _check_options(options: Mapping[str, Any], can_learn: bool) -> None:
-    known = (*_OPTIONS, *_LEARNING_OPTIONS * can_learn)
-    for option in options:
-        if option not in known:
-            raise InputError(f"a learned model has no option '{option}'. {suggest(option, known)}")
-        if option in _LEARNING_OPTIONS and options.get("train_on") is None:
-            raise InputError(f"the option '{option}' needs train_on, a table of tests. Add it.")
-    if not isinstance(options.get("scatter", True), bool):
-        raise InputError(f"scatter must be true or false, not {options['scatter']!r}.")
+    return as_burst_model(name, options, folder or Path())
 
 
 def cautions_for(model: BurstModel, subject: str, defect: Mapping[str, Any]) -> tuple[str, ...]:

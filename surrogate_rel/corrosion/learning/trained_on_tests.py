@@ -1,7 +1,7 @@
-"""Monte Carlo through a burst model that is learned from full-scale tests."""
+"""Monte Carlo through a burst model that is learned from full-scale tests, or from another."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,19 +9,27 @@ import numpy as np
 
 from surrogate_rel.compiled import Array
 from surrogate_rel.corrosion.burst.model import BurstModel
-from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests, read_burst_tests
+from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
 from surrogate_rel.corrosion.learning.data.shapes import require_shape
-from surrogate_rel.corrosion.learning.models.bootstrap import refit, refit_probabilities
+from surrogate_rel.corrosion.learning.models.bootstrap import refit_probabilities
+from surrogate_rel.corrosion.learning.models.emulation import Emulation
+from surrogate_rel.corrosion.learning.models.emulator import Emulator
 from surrogate_rel.corrosion.learning.models.fitted import FittedModel
-from surrogate_rel.corrosion.learning.models.from_table import base_equation, check_table_settings
-from surrogate_rel.corrosion.learning.models.scores import Score, score
-from surrogate_rel.corrosion.learning.models.training import Recipe, Training, require_enough, train
+from surrogate_rel.corrosion.learning.models.from_source import (
+    REFITS,
+    SHIPPED,
+    Lesson,
+    make_lesson,
+    shipped_model,
+)
+from surrogate_rel.corrosion.learning.models.training import Training, learner_name, require_enough
 from surrogate_rel.corrosion.limit_state import (
     SCATTER,
     BurstLimitState,
     burst_warnings,
     with_scatter,
 )
+from surrogate_rel.corrosion.refits import KEY, middle_95
 from surrogate_rel.errors import InputError
 from surrogate_rel.reliability.core.domain import CountedFailures
 from surrogate_rel.reliability.core.method import Method, TrueModel
@@ -31,42 +39,39 @@ from surrogate_rel.reliability.execution.context import Context
 from surrogate_rel.reliability.monte_carlo.method import simulation_result
 from surrogate_rel.reliability.monte_carlo.simulation import simulate
 from surrogate_rel.reliability.settings import keep_count
-from surrogate_rel.surrogates.regressors.registry import regressor_name
 
 _FAILURES_KEPT = 5_000
-_FEWEST_REFITS = 20
-# The variables whose place the scatter of the tests takes.
-_REPLACED = ("model_error", SCATTER)
 
 
 @dataclass(frozen=True)
 class TrainedDiagnostics:
-    """For plots: the training, its out-of-fold score, failing defects, and each refit's Pf."""
+    """For plots: the training, the failing defects, and each refit's Pf."""
 
     training: Training
-    score: Score
     failing: Mapping[str, Array]
     refit_probabilities: Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainedOnTests(Method):
-    """Monte Carlo through a burst model that is learned from a table of full-scale tests.
+    """Monte Carlo through a burst model that is learned from full-scale tests, or from an equation.
 
-    The learned model takes the place of the problem's burst equation, and its scatter on held-out
-    tests that of `model_error`. No true model checks the answer, so its status is "unverified"
-    and its interval is sampling error alone. ``details["refit_ci95"]`` shows how far Pf moves
-    when the model is fitted to resampled tests.
+    The learned model takes the place of the problem's burst equation. If it learned from tests,
+    its scatter takes that of `model_error`, and ``details["refit_ci95"]`` shows how far Pf moves
+    when it is fitted to resampled tests. No true model checks the answer, so its status is
+    "unverified" and its interval is sampling error alone.
 
     Parameters
     ----------
-    train_on : str or Path
+    train_on : str, Path or BurstModel
         The file of burst tests, or "public" for the table that `fetch_burst_tests` gives.
+        "shipped" takes the fit to those tests that ships, and needs no table. A burst model or
+        its name, such as "dnv", trains on that model's values.
     model : str or regressor, default "m5"
         What is fitted: a built-in model's name, "module:factory", or a scikit-learn regressor.
-    base : str, optional
-        The equation that the model corrects. The default is the problem's own. With "none", the
-        model learns the burst pressure from the raw inputs.
+    base : str or BurstModel, optional
+        The equation that the model corrects. The default is the problem's own, and for a shipped
+        fit "dnv". With "none", the model learns the burst pressure from the raw inputs.
     samples : int, default 1_000_000
         The number of Monte Carlo samples.
     refits : int, default 100
@@ -79,13 +84,17 @@ class TrainedOnTests(Method):
         The sheet of a workbook.
     folder : Path, default the working folder
         What `train_on` and a "module:factory" are relative to.
-    shape : {"natural", "flat"}, optional
+    shape : {"natural", "flat", "unknown"}, optional
         The defect's shape, if the tests have shapes. The default is that of the problem's own
         model, or else "natural".
+    inputs, ranges, options : optional
+        As for `train_burst_model`. A model that is named as the problem's own has its options.
+    training : int, optional
+        The number of a burst model's values to train on: `samples` of `train_burst_model`.
 
     See Also
     --------
-    read_burst_tests : How the table is read.
+    train_burst_model : Trains a model to keep.
     burst_problem : Makes the only kind of problem that this method takes.
 
     Examples
@@ -108,56 +117,91 @@ class TrainedOnTests(Method):
     """
 
     kind: ClassVar[str] = "surrogate"
-    train_on: Path | str
+    train_on: Any
     model: Any = "m5"
-    base: str | None = None
+    base: Any = None
     samples: int = 1_000_000
-    refits: int = 100
+    refits: int = REFITS
     group: str | None = None
     columns: Mapping[str, str] | None = None
     sheet: str | None = None
     folder: Path = Path()
     shape: str | None = None
-    tests: BurstTests = field(init=False, repr=False, compare=False)
+    inputs: str | Sequence[str] | None = None
+    training: int | None = None
+    ranges: Mapping[str, Sequence[float]] | None = None
+    options: Mapping[str, Any] | None = None
+    lesson: Lesson = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         keep_count(self, "samples")
-        keep_count(self, "refits", least=0 if self.refits == 0 else _FEWEST_REFITS, most=10_000)
-        check_table_settings(vars(self))
-        self._recipe(None).new_regressor()
-        tests = read_burst_tests(
-            self.train_on,
-            folder=self.folder,
-            group=self.group,
-            columns=self.columns,
-            sheet=self.sheet,
-        )
-        require_enough(tests)
-        if self.shape is not None and require_shape(self.shape) and tests.shapes is None:
+        names = ("base", "refits", "group", "columns", "sheet", "inputs", "ranges", "options")
+        settings = {name: getattr(self, name) for name in names} | {"samples": self.training}
+        lesson = make_lesson(self.train_on, self.model, settings, self.folder)
+        object.__setattr__(self, "lesson", lesson)
+        if (tests := lesson.tests) is not None:
+            require_enough(tests)
+        if self.shape is None or not require_shape(self.shape):
+            return
+        if isinstance(lesson.recipe, Emulation):
+            raise InputError("shape: only tests have shapes. Remove it, or give it in options.")
+        if tests is not None and tests.shapes is None:
             raise InputError(
                 f"shape: {tests.source} has no column of shapes. Leave it out, or map the "
                 'column: columns={"shape": "Defect type"} in Python, or '
                 'columns = { shape = "Defect type" } in a file.'
             )
-        object.__setattr__(self, "tests", tests)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle, also one of a release, which has its `tests` and no lesson."""
+        if "lesson" not in state:
+            settings = {name: state[name] for name in ("base", "refits")}
+            state["lesson"] = make_lesson(
+                state.pop("tests"), state["model"], settings, state["folder"]
+            )
+        vars(self).update(state)
+
+    @property
+    def tests(self) -> BurstTests | None:
+        """The table that was read, if there is one."""
+        return self.lesson.tests
+
+    @property
+    def source(self) -> str:
+        """What results call the source."""
+        if isinstance(self.lesson.recipe, Emulation):
+            return self.lesson.recipe.source.name
+        return SHIPPED if self.tests is None else self.tests.source
+
+    @property
+    def source_label(self) -> str:
+        """What follows the learner's name in the method's own."""
+        if isinstance(self.lesson.recipe, Emulation):
+            return f"on {self.source}"
+        return "on tests" + f" ({SHIPPED})" * (self.tests is None)
 
     def check(self, problem: Problem) -> None:
-        recipe = self._recipe(_burst_state(problem).model)
-        recipe.check(self.tests)
-        for name in (
-            recipe.base.inputs if recipe.base and recipe.is_constrained else self.tests.defects
-        ):
+        recipe = self._lesson(_burst_state(problem).model).recipe
+        if isinstance(recipe, Emulation):
+            needed = recipe.needs
+        elif self.tests is None:
+            needed = shipped_model(recipe).inputs
+        else:
+            recipe.check(self.tests)
+            needed = recipe.needs(self.tests)
+        for name in needed:
             if name not in problem.variables:
                 raise InputError(
-                    f"a model learned from {self.tests.source} needs the variable {name}. Add it."
+                    f"a model learned from {self.source} needs the variable {name}. Add it."
                 )
 
     def labels(self) -> Mapping[str, Any]:
-        return {"model": regressor_name(self.model), "train_on": self.tests.source}
+        return {"model": learner_name(self.model), "train_on": self.source}
 
     def solve(self, model: TrueModel, context: Context) -> Result:
         self.check(model.problem)
-        training, refitted, problem = self._prepare(model.problem, context)
+        training = self._training(model.problem, context)
+        learned, problem = training.model, self.learned_problem(model.problem, context)
         simulation = simulate(
             problem,
             self.samples,
@@ -166,25 +210,22 @@ class TrainedOnTests(Method):
         )
         generator = context.generator("refitted probabilities")
         # The other shape is one more model for the importance sample that the refits share.
-        others = [training.model.other_shape()] if training.model.shape else []
-        models = [*others, *refitted]
-        probabilities = refit_probabilities(problem, models, generator) if models else np.empty(0)
-        diagnostics = TrainedDiagnostics(
-            training,
-            score(self.tests.pressure, training.out_of_fold),
-            _burst_state(problem).defect(simulation.failing),
-            probabilities[len(others) :],
-        )
+        others = [learned.other_shape()] if learned.shape else []
+        probabilities = refit_probabilities(problem, [*others, *learned.refits], generator)
+        failing = _burst_state(problem).defect(simulation.failing)
+        diagnostics = TrainedDiagnostics(training, failing, probabilities[len(others) :])
         result, details = simulation_result(simulation), _details(diagnostics)
         details["other_shape_pf"] = probabilities[0] if others and probabilities.size else None
         messages = [
             *_findings(training, details),
-            *burst_warnings(problem.variables, training.model),
-            *self.tests.messages(),
+            *burst_warnings(problem.variables, learned),
+            *training.tests.messages(),
         ]
-        if "model_error" in model.problem.variables:
+        replaced = _replaced(learned)
+        if "model_error" in replaced and "model_error" in model.problem.variables:
             messages.append("The tests' own scatter takes the place of model_error.")
-        if tied := [name for name in _REPLACED if name in model.problem.joint.dependent]:
+        tied = [name for name in replaced if name in model.problem.joint.dependent]
+        if tied and learned.has_scatter:
             messages.append(
                 f"That scatter is independent of the other variables, although {tied[0]} was not."
             )
@@ -197,41 +238,50 @@ class TrainedOnTests(Method):
             domain=CountedFailures(simulation.failing, problem) if context.sensitivity else None,
         )
 
-    def _recipe(self, own: BurstModel | None) -> Recipe:
-        if self.base is None:
-            base = own.base if isinstance(own, FittedModel) else own
-        else:
-            base = base_equation(self.base)
-        return Recipe(self.model, base, self.folder)
+    def _lesson(self, own: BurstModel) -> Lesson:
+        """Return the lesson with the problem's `own` model as its source or base, where it is."""
+        recipe = self.lesson.recipe
+        if isinstance(recipe, Emulation):
+            is_own = self.train_on == own.name and self.options is None
+            return Lesson(replace(recipe, source=own)) if is_own else self.lesson
+        if self.base is not None or self.tests is None:
+            return self.lesson
+        is_corrected = isinstance(own, FittedModel) and not isinstance(own, Emulator)
+        base = own.base if is_corrected else own  # type: ignore[attr-defined]
+        return replace(self.lesson, recipe=replace(recipe, base=base, inputs=self.inputs))
 
-    def _prepare(
-        self, original: Problem, context: Context
-    ) -> tuple[Training, list[FittedModel], Problem]:
-        state = _burst_state(original)
-        recipe = self._recipe(state.model)
-        shape = self.shape or (state.model.shape if isinstance(state.model, FittedModel) else None)
+    def _training(self, problem: Problem, context: Context) -> Training:
+        own = _burst_state(problem).model
+        lesson, shape = self._lesson(own), self.shape or getattr(own, "shape", None)
 
-        def fit(_: object) -> tuple[Training, list[FittedModel]]:
-            context.progress("learning from the tests", 0.0)
-            generator = context.generator("burst tests")
-            training = train(recipe, self.tests, generator)
+        def fit(_: object) -> Training:
+            context.progress("training", 0.0)
+            training = lesson.learn(context.generator("burst tests"), context)
             if shape and training.model.shape:
-                training = replace(training, model=training.model.with_shape(shape))
-            return training, refit(recipe, training, self.refits, generator)
+                return replace(training, model=training.model.with_shape(shape))
+            return training
 
         # Every case of a sweep learns the same model.
-        training, refitted = context.resources.shared((self, recipe, shape, context.seed), fit)
+        return context.resources.shared((lesson.key or id(self), shape, context.seed), fit)
+
+    def learned_problem(self, problem: Problem, context: Context) -> Problem:
+        """Return a problem with the learned model in the place of its own."""
+        model = self._training(problem, context).model
         variables = {
             name: distribution
-            for name, distribution in original.variables.items()
-            if name not in _REPLACED
+            for name, distribution in problem.variables.items()
+            if name not in _replaced(model)
         }
-        problem = Problem(
-            with_scatter(variables, training.model),
-            replace(state, model=training.model),
-            dependence=original.dependence.restricted_to(variables),
+        return Problem(
+            with_scatter(variables, model),
+            replace(_burst_state(problem), model=model),
+            dependence=problem.dependence.restricted_to(variables),
         )
-        return training, refitted, problem
+
+
+def _replaced(model: FittedModel) -> tuple[str, ...]:
+    """Return the variables whose place a model's scatter takes. An equation's error stays."""
+    return (SCATTER,) if isinstance(model, Emulator) else ("model_error", SCATTER)
 
 
 def _burst_state(problem: Problem) -> BurstLimitState:
@@ -245,60 +295,49 @@ def _burst_state(problem: Problem) -> BurstLimitState:
 
 def _details(diagnostics: TrainedDiagnostics) -> dict[str, Any]:
     training, failing = diagnostics.training, diagnostics.failing
-    model, figures = training.model, diagnostics.score
+    model = training.model
+    assert model.held_out is not None
     has_failures = len(failing["wall"]) > 0
     outside = model.outside(**failing)
-    probabilities = diagnostics.refit_probabilities
     return {
         "base": model.base.name if model.base else None,
-        "tests": len(training.tests),
+        "emulates": model.source if isinstance(model, Emulator) else None,
+        "tests": model.test_count,
         "rows_left_out": training.tests.left_out,
-        "synthetic": training.tests.synthetic,
-        "out_of_fold": {
-            "scheme": "group" if training.by_group else "kfold",
-            "bias": figures.bias,
-            "cov": figures.cov,
-            "r2": figures.r2,
-            "by_shape": _by_shape(training),
-        },
+        "synthetic": model.synthetic,
+        "out_of_fold": asdict(model.held_out),
+        "verdict": model.verdict,
         "shape": model.shape,
         "outside_share": float(np.mean(~model.valid(**failing))) if has_failures else None,
         "outside_shares": {name: float(each.mean()) for name, each in outside.items() if each.size},
-        "refit_ci95": np.quantile(probabilities, [0.025, 0.975]).tolist()
-        if probabilities.size
-        else None,
-    }
-
-
-def _by_shape(training: Training) -> dict[str, dict[str, float]]:
-    scores = {
-        shape: score(training.tests.pressure[chosen], training.out_of_fold[chosen])
-        for shape, chosen in training.tests.by_shape().items()
-    }
-    return {
-        shape: {"n": each.n, "bias": each.bias, "cov": each.cov} for shape, each in scores.items()
+        KEY: middle_95(diagnostics.refit_probabilities),
     }
 
 
 def _findings(training: Training, details: Mapping[str, Any]) -> list[str]:
-    held_out = f"whole groups of '{training.tests.group_column}'" if training.by_group else "tests"
-    findings = [
-        f"Learned from {len(training.tests)} tests; with {held_out} held out, measured over "
-        f"predicted has a CoV of {details['out_of_fold']['cov']:.3f}. That scatter is in this Pf, "
-        "which an equation without model_error leaves out. The interval is sampling error alone."
-    ]
+    model, cov = training.model, details["out_of_fold"]["cov"]
+    if isinstance(model, Emulator):
+        findings = [f"Learned from {model.taught_by}, with a CoV of {100 * cov:.2g} % on others."]
+    else:
+        column = training.tests.group_column or "laboratory"
+        held_out = f"whole groups of '{column}'" if training.by_group else "tests"
+        findings = [
+            f"Learned from {model.test_count} tests; with {held_out} held out, measured over "
+            f"predicted has a CoV of {cov:.3f}.",
+            "The tests' scatter is in this Pf, which an equation without model_error leaves out.",
+        ]
+    findings.append("The interval is sampling error alone.")
     if details["outside_share"] is not None:
-        findings.append(
-            f"{100 * details['outside_share']:.0f} % of the failing samples lie outside the tests' "
-            "range."
-        )
+        whose = "training" if isinstance(model, Emulator) else "tests'"
+        share = 100 * details["outside_share"]
+        findings.append(f"{share:.0f} % of the failing samples lie outside the {whose} range.")
     if details["other_shape_pf"] is not None:
         findings.append(
             f'With shape = "{training.model.other_shape().shape}", Pf would be about '
             f"{details['other_shape_pf']:.2g}."
         )
-    if details["refit_ci95"]:
-        low, high = details["refit_ci95"]
+    if details[KEY]:
+        low, high = details[KEY]
         findings.append(
             f"Refitted to resampled tests, Pf runs from {low:.2g} to {high:.2g} (95 %)."
         )

@@ -101,7 +101,7 @@ def test_bad_settings_are_refused_at_once(synthetic_file, settings, message):
 
 
 def test_an_unsuitable_problem_is_refused_before_any_work(synthetic_file):
-    method = TrainedOnTests(model="kriging", train_on=synthetic_file)
+    method = TrainedOnTests(model="kriging", inputs="dimensionless", train_on=synthetic_file)
     with pytest.raises(InputError, match="given by `burst`"):
         method.check(Problem({"R": Normal(1, 1)}, "R"))
     variables = {name: value for name, value in PROBLEM.variables.items() if "yield" not in name}

@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,7 +26,7 @@ from surrogate_rel.tables.table import Table, name_rows
 _PLAUSIBLE_RATIOS = (0.35, 4.0)
 _MOST_RANGES_IN_A_REFUSAL = 5
 _NOT_AXIAL = re.compile("hoop|circumferential|spiral|helical", re.IGNORECASE)
-_FIELDS = {field.name: field for field in FIELDS}
+_FIELDS = {each.name: each for each in FIELDS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +46,8 @@ class BurstTests:
     groups: NDArray[np.object_] | None = None
     defect_types: NDArray[np.object_] | None = None
     shapes: NDArray[np.object_] | None = None
-    left_out: Mapping[str, tuple[int, ...]]
-    headers: Mapping[str, str]
+    left_out: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     synthetic: bool = False
 

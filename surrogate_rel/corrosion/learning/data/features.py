@@ -35,6 +35,27 @@ def relative_length(defects: Defects) -> Any:
     return np.maximum(defects["length"], 0) / np.sqrt(defects["diameter"] * defects["wall"])
 
 
+def _ligament(defects: Defects) -> Any:
+    """Return ln(t / (t − d)), in which a long groove's log pressure is a straight line."""
+    return -np.log1p(-relative_depth(defects))
+
+
+def _reach(defects: Defects) -> Any:
+    """Return a length that runs from 0 to 1, since a long defect acts as an endless one."""
+    length = relative_length(defects)
+    return length / (2 + length)
+
+
+def _bulging(defects: Defects) -> Any:
+    """Return the like of `_ligament` for a defect of finite length, which the wall supports."""
+    depth, square = relative_depth(defects), relative_length(defects) ** 2
+    return np.log1p(depth / (1 - depth) * square / (4 + square))
+
+
+def _relative_width(defects: Defects) -> Any:
+    return np.maximum(defects["width"], 0) / np.sqrt(defects["diameter"] * defects["wall"])
+
+
 # The share of the intact pipe's pressure that the corrected equation leaves. Only power laws that
 # were saved in format 1 read it.
 REMAINING = "remaining strength"
@@ -47,6 +68,12 @@ FEATURES: Mapping[str, Feature] = {
     "fy/fu": Feature(lambda defects: defects[STRENGTHS[0]] / defects[STRENGTHS[1]], STRENGTHS),
     REMAINING: Feature(lambda defects: defects[REMAINING], (), np.log, f"log({REMAINING})"),
     FLAT_DEPTH: Feature(lambda defects: defects[FLATNESS] * relative_depth(defects), (FLATNESS,)),
+    "w/sqrt(Dt)": Feature(_relative_width, ("width",), np.log1p, "log(1+w/sqrt(Dt))"),
+    "t/D": Feature(lambda defects: defects["wall"] / defects["diameter"]),
+    "ligament": Feature(_ligament),
+    "reach": Feature(_reach),
+    "ligament*reach": Feature(lambda defects: _ligament(defects) * _reach(defects)),
+    "bulging": Feature(_bulging),
     **{name: _plain(name) for name in (*GEOMETRY, *STRENGTHS)},
 }
 # Depth comes first in both, because Kriging lets the noise grow with its first input.
@@ -54,9 +81,14 @@ DIMENSIONLESS = ("d/t", "L/sqrt(Dt)", "D/t", "fy/fu", FLAT_DEPTH)
 RAW = ("depth", "length", "diameter", "wall", *STRENGTHS, FLAT_DEPTH)
 
 
+def feature(name: str) -> Feature:
+    """Return a feature. Any other name is a further input of some burst model, as it stands."""
+    return FEATURES.get(name) or Feature(lambda defects: defects[name], (name,))
+
+
 def available(names: tuple[str, ...], defects: Defects) -> tuple[str, ...]:
     """Return those of the named features that can be computed from `defects`."""
-    return tuple(name for name in names if all(need in defects for need in FEATURES[name].needs))
+    return tuple(name for name in names if all(need in defects for need in feature(name).needs))
 
 
 def measure(names: tuple[str, ...], defects: Defects, base: BurstModel | None) -> dict[str, Any]:
@@ -66,4 +98,10 @@ def measure(names: tuple[str, ...], defects: Defects, base: BurstModel | None) -
         if base is not None and REMAINING in names:
             intact = base.pressure(**{**defects, "depth": 0.0})
             defects[REMAINING] = base.pressure(**defects) / intact
-        return {name: FEATURES[name].compute(defects) for name in names}
+        return {name: feature(name).compute(defects) for name in names}
+
+
+def spans(names: tuple[str, ...], defects: Defects) -> dict[str, tuple[float, float]]:
+    """Return the least and the greatest value of each named feature that `defects` has."""
+    measured = measure(available(names, defects), defects, None)
+    return {name: (float(each.min()), float(each.max())) for name, each in measured.items()}

@@ -11,7 +11,7 @@ from surrogate_rel.errors import InputError, suggest
 from surrogate_rel.tables.fields import listed
 
 NATURAL, FLAT, INTACT, UNKNOWN = "natural", "flat", "intact", "unknown"
-#: The shapes that a model can be asked to assume.
+#: The shapes that a defect can have. A model can also be told that it may have either.
 SHAPES = (NATURAL, FLAT)
 # Intact pipe has no shape, so its value never matters.
 _FLATNESS: Mapping[str, float] = {NATURAL: 0.0, FLAT: 1.0, INTACT: 0.0, UNKNOWN: 0.5}
@@ -37,8 +37,9 @@ def read_shapes(texts: NDArray[np.object_], depths: Array) -> NDArray[np.object_
 
 def require_shape(shape: object) -> str:
     """Return the shape that a user has named, or refuse it."""
-    if not isinstance(shape, str) or shape not in SHAPES:
-        raise InputError(f"shape cannot be {shape!r}. {suggest(str(shape), SHAPES)}")
+    known = (*SHAPES, UNKNOWN)
+    if not isinstance(shape, str) or shape not in known:
+        raise InputError(f"shape cannot be {shape!r}. {suggest(str(shape), known)}")
     return shape
 
 

@@ -1,10 +1,11 @@
-"""What every burst model that was fitted to tests has: a range, a scatter and perhaps a shape."""
+"""What every fitted burst model has: a range, an error, and perhaps a scatter and a shape."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,17 +13,59 @@ from numpy.typing import ArrayLike, NDArray
 from surrogate_rel.compiled import Array
 from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
-from surrogate_rel.corrosion.learning.data.features import FEATURES, REMAINING, measure
-from surrogate_rel.corrosion.learning.data.shapes import FLAT, NATURAL, flatness, require_shape
+from surrogate_rel.corrosion.learning.data.features import REMAINING, feature, measure
+from surrogate_rel.corrosion.learning.data.shapes import (
+    FLAT,
+    NATURAL,
+    SHAPES,
+    UNKNOWN,
+    flatness,
+    require_shape,
+)
 from surrogate_rel.errors import InputError
 
 Range = tuple[float, float]
 # A test must not fall outside the tests' range by rounding.
 _MARGIN = 1e-9
-_SHAPE_WORDS = {NATURAL: "natural corrosion", FLAT: "a flat-bottomed defect"}
+_SHAPE_WORDS = {
+    NATURAL: "natural corrosion",
+    FLAT: "a flat-bottomed defect",
+    UNKNOWN: "that either shape may be the true one",
+}
 # The defect on which a caution compares the shapes: half the wall deep and 4 √(D t) long.
 _EXAMPLE = {"diameter": 640.0, "wall": 10.0, "depth": 5.0, "length": 320.0}
 _EXAMPLE |= {"yield_strength": 420.0, "tensile_strength": 530.0}
+# A learner adds nothing unless it cuts the power law's held-out CoV to this share.
+_WORTHWHILE = 0.98
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """True over predicted pressure, on `n` values that the fit had not seen.
+
+    By the `scheme`, whole groups were held out, or each of ten folds, or one sample. `by_shape` has
+    the n, bias and cov of each shape, and `power_law_cov` is the power law's on the same folds.
+    """
+
+    n: int
+    bias: float
+    cov: float
+    r2: float | None
+    scheme: Literal["group", "kfold", "sample"]
+    by_shape: dict[str, dict[str, int | float | None]]
+    power_law_cov: float | None
+
+
+class Law(NamedTuple):
+    """A median pressure, and the standard deviations of its logarithm `below` and `above` it."""
+
+    median: Array
+    below: Any
+    above: Any
+
+    def at(self, deviate: Array) -> Array:
+        """Return the pressure at a standard normal deviate."""
+        return self.median * np.exp(np.where(deviate < 0, self.below, self.above) * deviate)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +75,7 @@ class FittedModel(BurstModel):
     `ranges` are those of the tests. A model that is not `physical` was seen to gain strength from
     a larger defect. If the tests had shapes, `tested_shapes` lists them, and the model assumes
     `shape` unless a call gives the keyword `shape`. With `median_only` the scatter is left out.
+    `refits` are the like models of resampled tests. Files of formats 1 and 2 have no `held_out`.
     `notes` are further cautions, which are given as the model is loaded and are not saved.
     """
 
@@ -46,7 +90,17 @@ class FittedModel(BurstModel):
     shape: str | None = None
     median_only: bool = False
     notes: tuple[str, ...] = ()
+    held_out: HeldOut | None = None
+    refits: tuple["FittedModel", ...] = field(default=(), repr=False)
     has_scatter = True
+
+    @abstractmethod
+    def _median(self, values: Mapping[str, Any], flat: Any) -> Array:
+        """Return the median pressure of defects with this flatness."""
+
+    @abstractmethod
+    def _law(self, values: Mapping[str, Any], flat: Any) -> Law:
+        """Return that median with its scatter."""
 
     @abstractmethod
     def rules(self) -> str:
@@ -56,10 +110,71 @@ class FittedModel(BurstModel):
     def with_scatter_of(self, tests: BurstTests, residuals: Array) -> Self:
         """Return the model with its scatter fitted to these tests' log(measured / predicted)."""
 
+    def pressure(self, **defect: ArrayLike) -> Array:
+        return self._median(self.take(defect), self._flatness(defect))
+
+    def log_scatter(self, **defect: ArrayLike) -> Array:
+        """Return the standard deviation of log(true / predicted), on the weak side."""
+        law = self._laws(defect)[0]
+        return np.broadcast_to(law.below * (not self.median_only), np.shape(law.median)).copy()
+
+    def scattered_pressure(self, deviate: ArrayLike, **defect: ArrayLike) -> Array:
+        deviates = np.asarray(deviate) * (not self.median_only)
+        own, *shapes = (law.at(deviates) for law in self._laws(defect))
+        # Whichever shape is the true one, a quantile lies between those of the two shapes.
+        return np.clip(own, np.minimum(*shapes), np.maximum(*shapes)) if shapes else own
+
+    def _laws(self, defect: Mapping[str, Any]) -> list[Law]:
+        """Return the defects' law and, if some have an unknown shape, that of either shape."""
+        values, flat = self.take(defect), self._flatness(defect)
+        law = self._law(values, flat)
+        if not np.any(flat == flatness(UNKNOWN)):
+            return [law]
+        shapes = [self._law(values, each(flat)) for each in (np.floor, np.ceil)]
+        gap = self._shape_gap(values, flat)
+        return [Law(law.median, np.hypot(law.below, gap), np.hypot(law.above, gap)), *shapes]
+
+    def _shape_gap(self, values: Mapping[str, Any], flat: Any) -> Array:
+        """Return the standard deviation of the log median, over the shapes that are possible."""
+        natural, even = (self._median(values, each(flat)) for each in (np.floor, np.ceil))
+        with np.errstate(all="ignore"):
+            return np.where(even > 0, np.abs(np.log(natural / even)) / 2, 0.0)
+
+    def save(self, path: Path | str) -> None:
+        """Save the model as JSON, as `save_model` does."""
+        # The storage knows every kind of model, and so imports this module.
+        from surrogate_rel.corrosion.learning.models.storage import save_model
+
+        save_model(self, path)
+
+    @property
+    def taught_by(self) -> str:
+        """What the model was fitted to, in words."""
+        return f"{self.test_count} {'synthetic ' * self.synthetic}tests"
+
     @property
     def validity(self) -> str:
         spans = (f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in self._judged().items())
-        return f"{self.test_count} {'synthetic ' * self.synthetic}tests with {', '.join(spans)}"
+        return f"{self.taught_by} with {', '.join(spans)}"
+
+    @property
+    def is_single_leaf(self) -> bool:
+        """Whether the model is a tree that has no split."""
+        return getattr(getattr(self, "regressor", None), "depth_", None) == 0
+
+    @property
+    def verdict(self) -> str:
+        """Say so if the learner found nothing that a simpler model lacks; otherwise ""."""
+        if self.held_out is None:
+            return ""
+        own, simple = self.held_out.cov, self.held_out.power_law_cov
+        said = [f"'{self.name}' is a single leaf: M5 kept no split."] * self.is_single_leaf
+        if simple is not None and own > _WORTHWHILE * simple:
+            said.append(
+                f"{'It' if said else repr(self.name)} adds nothing to the power law: its CoV on "
+                f"held-out tests is {own:.3f}, against {simple:.3f}."
+            )
+        return " ".join(said)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -73,24 +188,34 @@ class FittedModel(BurstModel):
                 not self.physical
             ),
             f"has seen no {self.shape} defect, so its answer for that shape rests on no test.": (
-                self.shape is not None and self.shape not in self.tested_shapes
+                self.shape in SHAPES and self.shape not in self.tested_shapes
+            ),
+            "has seen one shape only, so its answer for the other rests on no test.": (
+                self.shape == UNKNOWN and len(self.tested_shapes) < len(SHAPES)
             ),
         }
         own = [f"'{self.name}' {text}" for text, applies in cautions.items() if applies]
         if self.shape is not None:
             own.append(self._compare_shapes(subject, defect))
+        if self.verdict:
+            own.append(self.verdict)
         if self.median_only:
             own.append("With scatter = false a model is taken as exact, which understates Pf.")
         return (*own, *self.notes, *(self.base.cautions if self.base else ()))
 
     def with_shape(self, shape: str) -> Self:
-        """Return the model for "natural" or "flat" defects."""
+        """Return the model for "natural" or "flat" defects, or for those of "unknown" shape."""
         if self.shape is None:
             raise InputError(
                 f"'{self.name}' was learned from tests without shapes, so it has no option "
                 "'shape'. Remove it, or learn from a table with a shape column."
             )
-        return replace(self, shape=require_shape(shape))
+        return self.having(shape=require_shape(shape))
+
+    def having(self, **settings: Any) -> Self:
+        """Return the model and its refits with other settings."""
+        refits = tuple(replace(each, **settings) for each in self.refits)
+        return replace(self, **settings, refits=refits)
 
     def other_shape(self) -> Self:
         """Return the model for the shape that this one does not assume."""
@@ -115,7 +240,7 @@ class FittedModel(BurstModel):
         measured = measure(tuple(ranges), self.take(defect), self.base)
         return {
             name: ~(
-                (measured[name] >= low * (1 - _MARGIN)) & (measured[name] <= high * (1 + _MARGIN))
+                np.abs(measured[name] - (low + high) / 2) <= (high - low) / 2 + _MARGIN * abs(high)
             )
             for name, (low, high) in ranges.items()
         }
@@ -127,7 +252,7 @@ class FittedModel(BurstModel):
         return {
             name: span
             for name, span in self.ranges.items()
-            if name != REMAINING and set(FEATURES[name].needs) <= set(self.inputs)
+            if name != REMAINING and set(feature(name).needs) <= set(self.inputs)
         }
 
     def _flatness(self, defect: Mapping[str, Any]) -> Any:

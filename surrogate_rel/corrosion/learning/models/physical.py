@@ -1,4 +1,4 @@
-"""A learned burst model that cannot gain strength from a deeper or a longer defect.
+"""A correction to an equation, learned from tests, in a form that physics suggests.
 
 An equation says by how much a defect weakens the pipe: w = intact pressure / burst pressure − 1.
 Natural corrosion is mostly shallower than its deepest point, so it weakens the pipe by a share of
@@ -7,7 +7,8 @@ that, the shape factor a. The model is
     burst pressure = intact pressure × exp(−level − Σ terms(loss, depth, area)).
 
 The three inputs grow with the defect's depth and length, and vanish if either does. So do the
-terms, which come from `monotone`.
+terms, which come from `monotone`: the model cannot gain strength from a larger defect. Any other
+regressor multiplies the simplest such model by a factor of its own, and gives up that guarantee.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,20 +16,29 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from surrogate_rel.compiled import Array
 from surrogate_rel.corrosion.burst.model import GEOMETRY, STRENGTHS, BurstModel
 from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
-from surrogate_rel.corrosion.learning.data.features import relative_depth, relative_length
+from surrogate_rel.corrosion.learning.data.features import (
+    FLATNESS,
+    feature,
+    measure,
+    relative_depth,
+    relative_length,
+)
+from surrogate_rel.corrosion.learning.data.folds import group_labels
 from surrogate_rel.corrosion.learning.data.shapes import flatness
 from surrogate_rel.corrosion.learning.models import monotone
-from surrogate_rel.corrosion.learning.models.fitted import FittedModel
+from surrogate_rel.corrosion.learning.models.fitted import FittedModel, Law, Range
+from surrogate_rel.corrosion.learning.models.learned import predict, tree_rules
 from surrogate_rel.corrosion.learning.models.monotone import Ramp, Term
 from surrogate_rel.corrosion.learning.models.scatter import ShapeScatter, fit_shape_scatter
 
 INPUTS = ("loss", "depth", "area")
+#: The same, as a user names them among a regressor's inputs, where "depth" is the depth in mm.
+PHYSICAL = ("loss", "effective_depth", "area")
 #: A loss so large that the burst pressure is 0 for every purpose.
 TOTAL_LOSS = 50.0
 # Before any test, natural corrosion has the shape factor that makes a defect of half the wall two
@@ -37,6 +47,10 @@ TOTAL_LOSS = 50.0
 _EXPECTED_SHAPE_FACTOR = 0.5
 _SHAPE_STIFFNESS = 0.5
 _SHAPE_FACTORS = (0.05, 4.0)
+# A pit has most of its allowance from this L/√(D t) on. The shortest deep pit tested has 0.44.
+_PIT_LENGTH = 1 / 3
+# The distance from the tests counts up to this logarithm, so that the scatter stays finite.
+_FARTHEST = 2.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +59,8 @@ class PhysicalModel(FittedModel):
 
     Beyond the tests, the terms in depth and area keep their value at the edge, and the pressure
     falls with the loss as the equation's does. `is_tree` says that the terms are an M5 tree's.
+    A `regressor` adds to the log pressure. Its `features` are held within their `spans`, and its
+    output within `bounds`.
     """
 
     base: BurstModel
@@ -53,29 +69,47 @@ class PhysicalModel(FittedModel):
     terms: tuple[Term, ...]
     scatter: ShapeScatter
     is_tree: bool = False
+    regressor: Any = None
+    features: tuple[str, ...] = ()
+    spans: tuple[Range, ...] = ()
+    bounds: Range = (0.0, 0.0)
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return (*GEOMETRY, *(name for name in STRENGTHS if name in self.base.inputs))
+        needs = (feature(name).needs for name in self.features)
+        needed = set(self.base.inputs).union(*needs)
+        return (*GEOMETRY, *(name for name in STRENGTHS if name in needed))
 
-    def pressure(self, **defect: ArrayLike) -> Array:
-        return self._median(defect)[0]
+    @property
+    def optional_inputs(self) -> tuple[str, ...]:
+        # The base saw such a strength in the tests, and must see it in use as well.
+        optional = set(self.base.optional_inputs) - set(self.inputs)
+        return tuple(name for name in STRENGTHS if name in optional)
 
-    def log_scatter(self, **defect: ArrayLike) -> Array:
-        return self._spread(self._median(defect)[1], defect)
-
-    def scattered_pressure(self, deviate: ArrayLike, **defect: ArrayLike) -> Array:
-        median, loss = self._median(defect)
-        return median * np.exp(self._spread(loss, defect) * np.asarray(deviate))
+    @property
+    def is_single_leaf(self) -> bool:
+        # The one further term is that beyond the tests.
+        return (self.is_tree and len(self.terms) == len(INPUTS) + 1) or super().is_single_leaf
 
     def with_scatter_of(self, tests: BurstTests, residuals: Array) -> Self:
-        loss = self._median(tests.inputs)[1]
-        flat = None if self.shape is None else self._flatness(tests.inputs)
-        return replace(self, scatter=fit_shape_scatter(-np.expm1(-loss), flat, residuals))
+        values, flat = self.take(tests.defects), self._flatness(tests.inputs)
+        lost = -np.expm1(-self._predict(values, flat)[1])
+        known = self._shape_gap(values, flat) ** 2 if np.any(flat % 1) else 0.0
+        scatter = fit_shape_scatter(lost, flat, residuals, group_labels(tests), known)
+        return replace(self, scatter=scatter)
+
+    def with_regressor(self, regressor: Any, features: tuple[str, ...], tests: BurstTests) -> Self:
+        """Return the model with a regressor that is fitted to what it leaves of these tests."""
+        columns = self._columns(features, tests.defects, self._flatness(tests.inputs))
+        target = np.log(tests.pressure / self.pressure(**tests.inputs))
+        regressor.fit(columns.T, target)
+        spans = tuple((float(each.min()), float(each.max())) for each in columns)
+        bounds = (float(target.min()), float(target.max()))
+        return replace(self, regressor=regressor, features=features, spans=spans, bounds=bounds)
 
     def rules(self) -> str:
         if not self.is_tree:
-            return ""
+            return tree_rules(self.regressor, self.features, "log(P / power law)")
         learned = [term for term in self.terms if term.ramps[0].high < TOTAL_LOSS]
         lines = []
         for ramps, intercept, slopes in monotone.leaves(learned):
@@ -97,20 +131,67 @@ class PhysicalModel(FittedModel):
             ]
         )
 
-    def _median(self, defect: Mapping[str, Any]) -> tuple[Array, Array]:
+    def _median(self, values: Mapping[str, Any], flat: Any) -> Array:
+        return self._predict(values, flat)[0]
+
+    def _predict(self, values: Mapping[str, Any], flat: Any) -> tuple[Array, Array]:
         """Return the median pressure and the loss."""
-        values = self.take(defect)
         intact, burst = _pressures(self.base, values)
-        factor = self.shape_factor ** (1 - self._flatness(defect))
-        used = {0, *(ramp.input for term in self.terms if term.weight for ramp in term.ramps)}
+        terms = [term for term in self.terms if term.weight]
+        used = {0, *(ramp.input for term in terms for ramp in term.ramps)}
         with np.errstate(all="ignore"):  # an impossible pipe gets the equation's 0 or NaN below
-            inputs = _inputs(values, intact / burst - 1, factor, used)
-            drop = monotone.add_terms([term for term in self.terms if term.weight], inputs)
+            inputs = _inputs(values, intact / burst - 1, self.shape_factor ** (1 - flat), used)
+            drop = monotone.add_terms(terms, inputs)
+            if self.regressor is not None:
+                drop = drop - self._correction(values, flat)
             return np.where(burst > 0, intact * np.exp(-self.level - drop), burst), inputs[0]
 
-    def _spread(self, loss: Array, defect: Mapping[str, Any]) -> Array:
+    def _columns(self, features: tuple[str, ...], values: Mapping[str, Any], flat: Any) -> Array:
+        """Return a regressor's inputs: the features first, and then the shape of the defects."""
+        intact, burst = _pressures(self.base, values)
+        own = _inputs(values, intact / burst - 1, self.shape_factor ** (1 - flat), range(3))
+        others = tuple(name for name in features if name not in PHYSICAL)
+        measured = measure(others, {**values, FLATNESS: flat}, None)
+        found = dict(zip(PHYSICAL, own.values(), strict=True))
+        found |= {name: feature(name).transform(each) for name, each in measured.items()}
+        every = np.broadcast_arrays(flat, *values.values(), *(found[name] for name in features))
+        return np.array(every[-len(features) :])
+
+    def _correction(self, values: Mapping[str, Any], flat: Any) -> Array:
+        columns = self._columns(self.features, values, flat)
+        low, high = np.array(self.spans).T[..., None]
+        held = np.fmin(np.fmax(columns.reshape(len(columns), -1), low), high)
+        logs = np.clip(predict(self.name, self.regressor, held), *self.bounds)
+        return logs.reshape(columns.shape[1:])
+
+    def _law(self, values: Mapping[str, Any], flat: Any) -> Law:
+        """Widen the weak side alone for a pit or a large defect: neither can strengthen a pipe.
+
+        Both allowances grow with depth and length, so that every low quantile falls with them.
+        """
+        median, loss = self._predict(values, flat)
         lost = -np.expm1(-np.fmin(loss, TOTAL_LOSS))
-        return np.asarray(self.scatter(lost, self._flatness(defect)) * (not self.median_only))
+        if not (self.scatter.pits or self.scatter.per_distance):
+            return Law(median, *[self.scatter(lost, flat)] * 2)
+        names = ("d/t", "L/sqrt(Dt)", "D/t", *(name for name in STRENGTHS if name in self.inputs))
+        measured = measure(names, values, None)
+        depth, length = np.fmin(measured.pop("d/t"), 1.0), measured.pop("L/sqrt(Dt)")
+        pit = self.scatter.pits * depth**2 * np.tanh(length / _PIT_LENGTH)
+        at_risk = np.fmax(lost, pit)
+        with np.errstate(all="ignore"):
+            pipe = sum(
+                _beyond(np.maximum(self.ranges[name][0] / each, each / self.ranges[name][1]))
+                for name, each in measured.items()
+            )
+            deep = _beyond((1 - self.ranges["d/t"][1]) / (1 - depth))
+            long = _beyond(length / self.ranges["L/sqrt(Dt)"][1])
+        below = self.scatter(at_risk, flat, pipe + at_risk**2 * deep + lost**2 * long)
+        return Law(median, below, self.scatter(lost, flat, pipe))
+
+
+def _beyond(factor: Any) -> Any:
+    """Return the squared distance of a quantity that lies this factor beyond the tests."""
+    return np.fmin(np.log(np.fmax(factor, 1.0)), _FARTHEST) ** 2
 
 
 def _pressures(base: BurstModel, values: Mapping[str, Any]) -> tuple[Array, Array]:

@@ -76,8 +76,9 @@ def test_each_shape_gets_its_own_scatter():
 def test_differences_between_laboratories_count_as_scatter(synthetic):
     offsets = np.repeat([0.3, -0.3, -0.3, 0.3, 0.3, -0.3], 15)
     tests = replace(synthetic, pressure=synthetic.pressure * np.exp(offsets))
-    assert learn(tests, "kriging").log_scatter(**DEFECT) > 0.25
-    assert learn(replace(tests, groups=None), "kriging").log_scatter(**DEFECT) < 0.12
+    model = learn(tests, "kriging")
+    assert model.log_scatter(**DEFECT) > model.scatter.laboratory > 0.25
+    assert learn(synthetic, "kriging").scatter.laboratory < 0.06
 
 
 def test_the_gradient_of_krigings_posterior():
@@ -100,7 +101,7 @@ def test_a_stored_sample_keeps_loading_with_the_same_answers():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "format 3.*Upgrade"),
+        ({"format": 4}, "format 4.*Upgrade"),
         ({"kind": "results"}, "not a saved burst model"),
         ({"scatter_at_zero": 0}, "scatter_at_zero is damaged"),
         ({"bounds": [float("nan"), 1]}, "bounds is damaged"),
