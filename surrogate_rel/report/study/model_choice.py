@@ -1,20 +1,25 @@
-"""The part of a study's report that parts the choice of burst model from its scatter."""
+"""The parts of a report that divide Pf: by the choice of model, its scatter, and holes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from surrogate_rel.report.common.numbers import interval, number, percent, probability
+from surrogate_rel.report.common.log_axis import label_narrow_log_axis
+from surrogate_rel.report.common.numbers import MISSING, interval, number, percent, probability
 from surrogate_rel.report.common.page import Block, Bullets, Paragraph, Picture, Section, Table
-from surrogate_rel.report.common.style import COLOURS, GREY, new_figure, plain
-from surrogate_rel.report.study.curve_style import label_narrow_log_axis
+from surrogate_rel.report.common.style import COLOURS, GREY, add_legend, new_figure, plain
+from surrogate_rel.report.study.findings import through_wall_shares
 from surrogate_rel.study.analyses.model_choice import ModelChoice, compare_models
 from surrogate_rel.study.results.study_result import StudyResult
 
 TITLE = "The choice of model, and its scatter"
+BURST_PART_TITLE = "The burst part alone: Pf less the depths that pass the wall"
 _MOST_MODELS_DRAWN = 40
+# From this share of Pf, depths through the wall flatter a comparison of the methods.
+_FLATTERING_SHARE = 0.25
 
 
 def model_choice(results: StudyResult) -> ModelChoice | None:
@@ -35,7 +40,7 @@ def model_choice_section(results: StudyResult) -> Section:
     if len(choice.answers) > _MOST_MODELS_DRAWN or not choice.extremes("total"):
         return Section(TITLE, blocks)
     caption = "The spread of the open marks is the choice of model; each line is a model's scatter."
-    return Section(TITLE, [*blocks, Picture(_figure(choice), caption, "model-choice")])
+    return Section(TITLE, [*blocks, Picture(partial(_figure, choice), caption, "model-choice")])
 
 
 def statements(choice: ModelChoice) -> Iterator[str]:
@@ -71,6 +76,7 @@ def choice_table(choice: ModelChoice) -> pd.DataFrame:
             "Model": each.name,
             "Pf": probability(each.total),
             "95 % interval": interval(each.interval),
+            "Refitted (95 %)": interval(each.refit_interval),
             "By FORM": probability(each.by_form),
             "At the median": probability(each.median_only),
             "Scatter multiplies by": number(each.scatter_factor, ".2f"),
@@ -78,6 +84,54 @@ def choice_table(choice: ModelChoice) -> pd.DataFrame:
         }
         for each in choice.answers
     )
+
+
+def burst_part_table(results: StudyResult) -> pd.DataFrame | None:
+    """Compare the methods on what they must work for, if much of a single case's Pf is a hole."""
+    shares, entries = through_wall_shares(results), results.first_runs
+    if len(results.by_case) > 1 or len(entries) < 2 or not shares:
+        return None
+    (row, share), reference = shares[0], results.leading[0]
+    floor = row["pf"]
+    whole = (reference.result.failure_probability or 0.0) - floor
+    if share < _FLATTERING_SHARE:
+        return None
+
+    def less(values: Sequence[float] | None) -> tuple[float, float] | None:
+        return (max(values[0] - floor, 0.0), max(values[1] - floor, 0.0)) if values else None
+
+    rows = []
+    for entry in (each for each in entries if each.result.failure_probability):
+        part = (entry.result.failure_probability or 0.0) - floor
+        is_compared = entry is not reference and whole > 0
+        rows.append(
+            {
+                "Method": entry.name,
+                "Status": entry.result.status,
+                "Bursts": probability(part) if part > 0 else "none seen",
+                "95 % interval": interval(less(entry.result.interval)),
+                "Refitted (95 %)": interval(less(entry.result.details.get("refit_ci95"))),
+                f"Against {reference.name}": (
+                    percent(max(part, 0.0) / whole - 1, "+.0f") if is_compared else MISSING
+                ),
+            }
+        )
+    frame = pd.DataFrame(rows)
+    return frame.loc[:, (frame != MISSING).any()]
+
+
+def burst_part_section(results: StudyResult) -> Section:
+    """Return that comparison as a section. For any other study it is empty."""
+    if (table := burst_part_table(results)) is None:
+        return Section(BURST_PART_TITLE, [])
+    floor = probability(results.findings["through_wall"][0]["pf"])
+    method = Paragraph(
+        f"Every burst model fails where the depth passes the wall, which has the probability "
+        f"{floor} by quadrature. Here that is taken from each Pf and its intervals, so all of a "
+        "method's error falls on the bursts. A model of tests differs from an equation by its bias "
+        "and its scatter, and not by an error of the method."
+    )
+    return Section(BURST_PART_TITLE, [method, Table(table)])
 
 
 def _figure(choice: ModelChoice) -> Figure:
@@ -99,5 +153,5 @@ def _figure(choice: ModelChoice) -> Figure:
     axes.set_yticks(places, [plain(each.name, 40) for each in answers])
     axes.set(xscale="log", xlabel="Failure probability (–)", ylim=(len(answers) - 0.4, -0.8))
     label_narrow_log_axis(axes.xaxis)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    add_legend(figure)
     return figure

@@ -1,6 +1,9 @@
-"""Report blocks for a surrogate that was trained on burst tests."""
+"""Report blocks for a surrogate that was trained on burst tests, or on a burst model."""
+
+from functools import partial
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from surrogate_rel.corrosion.learning.data.features import relative_depth, relative_length
 from surrogate_rel.corrosion.learning.trained_on_tests import TrainedDiagnostics
@@ -25,6 +28,7 @@ from surrogate_rel.report.common.style import COLOURS, new_figure
 
 _FAILURES_SHOWN = 1500
 _MOSTLY_OUTSIDE = 0.25
+_HELD_OUT = {"group": "whole groups held out", "kfold": "out of fold", "sample": "held out"}
 
 
 def trained_blocks(name: str, result: Result) -> list[Block]:
@@ -33,26 +37,36 @@ def trained_blocks(name: str, result: Result) -> list[Block]:
         return []
     warning = extrapolation_warning(result)
     notices = [Notice(warning, "warning", "Extrapolation")] if warning else []
+    if verdict := result.details.get("verdict"):
+        notices.append(Notice(verdict, "warning", "A simpler model would do"))
     label = "synthetic tests" if result.details["synthetic"] else "tests"
-    heading = f"{name}: learned from {result.details['tests']} {label}"
+    if source := result.details.get("emulates"):
+        label = f"values of {source}"
+    heading = f"{name}: learned from {result.details['tests']:,} {label}"
     diagnostics = result.diagnostics
     # A result that was read from a file has neither the model nor the plot data.
     if not isinstance(diagnostics, TrainedDiagnostics):
         return [Heading(heading), Table(_figures(result, {})), *notices]
-    model = diagnostics.training.model
-    defects = diagnostics.training.tests.defects
-    spreads = model.log_scatter(**defects)
-    scatter = {
-        "Scatter carried into Pf (std of the logarithm)": (
+    model, tests = diagnostics.training.model, diagnostics.training.tests
+    further = {"Range": model.validity}
+    if model.has_scatter and len(tests):
+        spreads = model.log_scatter(**tests.defects)
+        further["Scatter carried into Pf (std of the logarithm)"] = (
             f"{spreads.min():.3f} to {spreads.max():.3f} on the tests' defects"
         )
-    }
     blocks: list[Block] = [
-        Heading(f"{heading} in {model.source}"),
-        Table(_figures(result, scatter)),
+        Heading(heading if source else f"{heading} in {model.source}"),
+        Table(_figures(result, further)),
         *notices,
-        _picture(name, label, diagnostics),
     ]
+    if len(tests):  # a shipped fit comes without them
+        caption = (
+            f"Left: the {label}, each predicted by a model that had not seen it; above the line is "
+            "unsafe. Right: where the simulation fails, beside where the model learned. Defects "
+            "through the wall are drawn at d/t = 1. The range is judged one quantity at a time, so "
+            "look here for gaps inside it."
+        )
+        blocks.append(Picture(partial(_figure, label, diagnostics), caption, f"tests-{name}"))
     if rules := model.rules():
         blocks.append(Details("Rules of the model tree", [Listing(rules)]))
     return blocks
@@ -63,9 +77,12 @@ def extrapolation_warning(result: Result) -> str | None:
     if (result.details.get("outside_share") or 0) <= _MOSTLY_OUTSIDE:
         return None
     causes = [f"{key} {percent(share, '.0f')}" for key, share in _causes(result)]
+    whose, unsupported = "tests'", "The tests do not support that part of Pf."
+    if result.details.get("emulates"):
+        whose, unsupported = "training", "Unless they pass the wall, give wider ranges."
     return (
         f"{percent(result.details['outside_share'], '.0f')} of the failing samples lie outside "
-        f"the tests' range ({', '.join(causes)}). The tests do not support that part of Pf."
+        f"the {whose} range ({', '.join(causes)}). {unsupported}"
     )
 
 
@@ -74,13 +91,16 @@ def _causes(result: Result) -> list[tuple[str, float]]:
     return sorted(((key, share) for key, share in shares if share >= 0.005), key=lambda p: -p[1])
 
 
-def _figures(result: Result, scatter: dict[str, str]) -> pd.DataFrame:
+def _figures(result: Result, further: dict[str, str]) -> pd.DataFrame:
     score = result.details["out_of_fold"]
-    held_out = "whole groups held out" if score["scheme"] == "group" else "10-fold"
+    base = {"Corrects the equation": result.details["base"] or "none (raw inputs)"}
+    refits = {"95 % interval, refitted to resampled tests": interval(result.details["refit_ci95"])}
+    is_of_tests = not result.details.get("emulates")
     rows = {
-        "Corrects the equation": result.details["base"] or "none (raw inputs)",
-        f"Measured / predicted ({held_out})": (
-            f"bias {score['bias']:.3f}, CoV {score['cov']:.3f}, R² {number(score['r2'], '.3f')}"
+        **(base if is_of_tests else {}),
+        f"{'Measured' if is_of_tests else 'True'} / predicted ({_HELD_OUT[score['scheme']]})": (
+            f"bias {score['bias']:.3f}, CoV {score['cov']:.{3 if is_of_tests else 4}f}, "
+            f"R² {number(score['r2'], '.3f')}"
         ),
         **{
             f"The same, for {shape} ({own['n']} tests)": (
@@ -88,12 +108,12 @@ def _figures(result: Result, scatter: dict[str, str]) -> pd.DataFrame:
             )
             for shape, own in score.get("by_shape", {}).items()
         },
-        **scatter,
+        **further,
         "Pf (unverified)": probability(result.failure_probability),
         **_shapes(result),
         "95 % interval, sampling error alone": interval(result.interval),
-        "95 % interval, refitted to resampled tests": interval(result.details["refit_ci95"]),
-        "Failing samples outside the tests' range": percent(result.details["outside_share"]),
+        **(refits if is_of_tests else {}),
+        "Failing samples outside the range": percent(result.details["outside_share"]),
     }
     return pd.DataFrame({"Quantity": list(rows), "Value": list(rows.values())})
 
@@ -107,7 +127,7 @@ def _shapes(result: Result) -> dict[str, str]:
     }
 
 
-def _picture(name: str, label: str, diagnostics: TrainedDiagnostics) -> Picture:
+def _figure(label: str, diagnostics: TrainedDiagnostics) -> Figure:
     tests = diagnostics.training.tests
     figure, (parity, reach) = new_figure(1, 2, height=3.8)
     draw_parity(parity, tests.pressure, diagnostics.training.out_of_fold)
@@ -124,10 +144,4 @@ def _picture(name: str, label: str, diagnostics: TrainedDiagnostics) -> Picture:
     use_length_scale(reach)
     reach.set(xlabel=LENGTH_LABEL, ylabel=DEPTH_LABEL, ylim=(-0.03, 1.03))
     reach.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)
-    caption = (
-        f"Left: the {label}, each predicted by a model that had not seen it; above the line is "
-        "unsafe. Right: where the simulation fails, beside where there are tests. Defects through "
-        "the wall are drawn at d/t = 1. The range is judged one quantity at a time, so look here "
-        "for gaps inside it."
-    )
-    return Picture(figure, caption, f"tests-{name}")
+    return figure

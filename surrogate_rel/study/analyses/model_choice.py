@@ -3,7 +3,8 @@
 The question is asked by a study that sweeps over models, and runs each with and without scatter.
 """
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from surrogate_rel.study.model.case import Entry
@@ -11,6 +12,7 @@ from surrogate_rel.study.model.findings import Row
 from surrogate_rel.study.model.labels import describe_labels, describe_value
 
 SCATTER_KEY = "limit_state.options.scatter"
+_FIGURE = r"(?<= )\d+(?:\.\d+)?(?: %)?"
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class ModelAnswer:
     interval: tuple[float, float] | None
     median_only: float | None
     by_form: float | None
+    refit_interval: Sequence[float] | None = None
 
     @property
     def scatter_factor(self) -> float | None:
@@ -77,9 +80,29 @@ def compare_models(
             interval=each.result.interval,
             median_only=medians[others(each)].result.failure_probability,
             by_form=forms.get(others(each)),
+            refit_interval=each.result.details.get("refit_ci95"),
         )
         for each in leading
         if each.case.get(SCATTER_KEY) is True and others(each) in medians
     ]
     floors = {row["pf"] for row in through_wall}
     return ModelChoice(answers, floors.pop() if len(floors) == 1 else None) if answers else None
+
+
+def once_each(warnings: Iterable[str]) -> tuple[str, ...]:
+    """Drop repeated warnings, and join those that say one thing of several burst models."""
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for warning in dict.fromkeys(warnings):
+        name = "".join(re.findall(r"^'[^']+'", warning))
+        key = re.sub(_FIGURE, "", warning.removeprefix(name)) if name else warning
+        is_new = all(name != known for known, _ in alike.get(key, ()))
+        alike.setdefault(key if is_new else warning, []).append((name, warning))
+    joined = []
+    for (_, first), *others in alike.values():
+        names = []
+        for name, text in others:
+            pairs = zip(re.findall(_FIGURE, text), re.findall(_FIGURE, first), strict=False)
+            figures = ", ".join(own for own, said in pairs if own != said)
+            names.append(f"{name} ({figures})" if figures else name)
+        joined.append(f"{first} Likewise {', '.join(names)}." if names else first)
+    return tuple(joined)

@@ -26,7 +26,7 @@ def with_other_shape(case: Case) -> Case:
 
 def _ask(case: Case, model: FittedModel, context: Context) -> Findings:
     other = model.other_shape()
-    state = replace(case.problem.limit_state, model=other)  # type: ignore[type-var]
+    state = replace(case.problem.limit_state, model=replace(other, refits=()))  # type: ignore[type-var]
     result = Auto(target_cov=_TARGET_COV).run_in(case.problem.with_limit_state(state), context)
     if result.status == "ok":
         answer = f"about {result.failure_probability:.1e}".replace("e-0", "e-")

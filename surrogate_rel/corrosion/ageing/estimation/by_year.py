@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from surrogate_rel.corrosion.ageing.estimation.annual import with_annual_probability
 from surrogate_rel.corrosion.ageing.estimation.budget import Budget
 from surrogate_rel.corrosion.ageing.estimation.monotonicity import check_monotonicity
@@ -10,6 +12,13 @@ from surrogate_rel.corrosion.ageing.estimation.posterior import Likelihood
 from surrogate_rel.corrosion.ageing.estimation.sensitivities import Explainer, Survived
 from surrogate_rel.corrosion.ageing.model.events import Event
 from surrogate_rel.corrosion.ageing.model.life import Life
+from surrogate_rel.corrosion.refits import (
+    KEY,
+    middle_95,
+    refitted_probabilities,
+    refitted_states,
+    with_refit_interval,
+)
 from surrogate_rel.errors import MethodError
 from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.reliability.core.result import Result
@@ -18,6 +27,9 @@ from surrogate_rel.reliability.execution.context import Context
 # The shares of a method's remaining budget for the evidence's probability and for the prior Pf.
 # The posterior takes the rest.
 _LIKELIHOOD_SHARE, _PRIOR_SHARE = 0.1, 0.33
+# Every year has its own importance sample. This many leave an error of about 5 %, which is little
+# beside the width of a refit interval.
+_REFIT_SAMPLES = 3_000
 _SERVED = "The evidence says that these years passed without failure."
 
 
@@ -58,7 +70,30 @@ def estimate(
             if context.sensitivity and result.sensitivity is None:
                 listed[year] = Explainer(life, context).pass_over(listed[year], year)
             calls, seconds = 0, 0.0
-    return [listed[year] for year in years]
+    return [_with_refits(listed[year], life, year, context) for year in years]
+
+
+def _with_refits(result: Result, life: Life, year: float, context: Context) -> Result:
+    """Add the refit interval of a learned burst model, which all methods share."""
+
+    def find(_: object) -> list[float] | None:
+        joint = refitted_probabilities(life.failures([year])[0], _REFIT_SAMPLES)
+        if not (joint.size and life.survived):
+            return middle_95(joint)
+        # Each refit gives the evidence a probability of its own.
+        contrary = (result.evidence_probability or 1.0) > 0.5
+        (evidence,) = life.problems([Event(year=None, survived=life.survived, contrary=contrary)])
+        found = refitted_probabilities(evidence, _REFIT_SAMPLES)
+        survival = (1 - found if contrary else found) if found.size else 1.0
+        return middle_95(joint / np.maximum(survival, np.maximum(joint, 1e-300)))
+
+    if year <= life.served or not refitted_states(life.limit_state):
+        return result
+    key = (KEY, id(life.limit_state), year)
+    # The life is kept with the answer, so that no other limit state can get its id.
+    return with_refit_interval(
+        result, lambda: context.resources.shared(key, lambda own: (life, find(own)))[1]
+    )
 
 
 def _failures(

@@ -48,8 +48,12 @@ class Likelihood:
         if status == "ok" and self.high > _WIDEST_RATIO * self.low:
             status = "imprecise"
             messages += ("The probability of the evidence is poorly known: rely on the interval.",)
+        details = dict(joint.details)
+        if refitted := details.get("refit_ci95"):  # of a method that learns its own model
+            details["refit_ci95"] = [self._divide(end) for end in refitted]
         return replace(
             joint,
+            details=details,
             status=status,
             messages=messages,
             failure_probability=self._divide(joint.failure_probability),

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 
 from surrogate_rel.corrosion.burst.model import BurstModel
+from surrogate_rel.corrosion.burst.own import is_own, own_burst_model
 from surrogate_rel.corrosion.burst.registry import make_burst_model, make_equation
 from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests, read_burst_tests
 from surrogate_rel.corrosion.learning.data.public import CREDIT, PUBLIC
@@ -20,7 +21,6 @@ from surrogate_rel.corrosion.learning.models.fitted import FittedModel
 from surrogate_rel.corrosion.learning.models.storage import load_model
 from surrogate_rel.corrosion.learning.models.training import POWER_LAW, Recipe, Training, train
 from surrogate_rel.errors import InputError, located, suggest
-from surrogate_rel.plugins import load_object
 from surrogate_rel.reliability.execution.context import Context, open_context
 from surrogate_rel.reliability.settings import require_count
 
@@ -44,24 +44,18 @@ def as_burst_model(
 ) -> BurstModel:
     """Return what `load_burst_model` does."""
     options = dict(options or {})
-    if isinstance(given, BurstModel):
-        model = given
-    elif given == LEARNED:
+    if isinstance(given, FittedModel):
+        return _with_options(given, options)
+    if is_own(given):
+        return own_burst_model(given, options, folder)
+    if given == LEARNED:
         _refuse_unknown(options, (*_OPTIONS, *_LEARNING_OPTIONS))
         model = _learned({key: options.pop(key, None) for key in _LEARNING_OPTIONS}, folder)
-    elif not isinstance(given, str | Path):
-        raise InputError(f"a burst model must be a name, a path or a BurstModel, not {given!r}.")
     elif str(given).lower().endswith(".json"):
         model = load_model(folder / given)
-    elif _FACTORY.fullmatch(str(given)):
-        return _from_factory(str(given), options, folder)
     else:
         return make_burst_model(str(given), options)
-    if options and not isinstance(model, FittedModel):
-        raise InputError(
-            f"'{model.name}' is given as an object, and takes no options. Remove them."
-        )
-    return _with_options(model, options) if isinstance(model, FittedModel) else model
+    return _with_options(model, options)
 
 
 def _refuse_unknown(options: Mapping[str, Any], known: Sequence[str]) -> None:
@@ -77,22 +71,6 @@ def _with_options(model: FittedModel, options: Mapping[str, Any]) -> FittedModel
     if "scatter" in options and model.has_scatter:
         model = model.having(median_only=not options["scatter"])
     return model.with_shape(options["shape"]) if "shape" in options else model
-
-
-def _from_factory(reference: str, options: Mapping[str, Any], folder: Path) -> BurstModel:
-    found = load_object(reference, folder)
-    if isinstance(found, BurstModel):
-        return as_burst_model(found, options)
-    try:
-        model = found(**options)
-    except Exception as error:  # a user's function may raise anything
-        raise InputError(
-            f"'{reference}' raised {type(error).__name__}: {error}. It must take the options as "
-            "keywords, and return a BurstModel."
-        ) from None
-    if not isinstance(model, BurstModel):
-        raise InputError(f"'{reference}' must return a BurstModel, not a {type(model).__name__}.")
-    return model
 
 
 def _learned(settings: dict[str, Any], folder: Path) -> FittedModel:
