@@ -252,6 +252,8 @@ class StudyResult(Writable):
                 "reference": reference and reference.name,
                 "within_reference_error": self.within_reference_error(entry),
             }
+            if has_league:
+                row["reference_pf"] = reference and reference.result.failure_probability
             rows.append(row | {"messages": messages})
         return _frame(rows)
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from surrogate_rel.corrosion.learning.data.burst_tests import is_public
 from surrogate_rel.errors import InputError, located
-from surrogate_rel.files import plain_data, read_toml
+from surrogate_rel.files import read_toml
 from surrogate_rel.probability.dependence.specification import with_plain_dependence
 from surrogate_rel.reliability.core.method import Method, require_flag
 from surrogate_rel.reliability.core.problem import Problem
@@ -221,7 +223,12 @@ def _is_one_table(methods: Any) -> bool:
 
 
 def _given(**keys: Any) -> dict[str, Any]:
-    return {key: plain_data(value) for key, value in keys.items() if value is not None}
+    """Return the keywords that were given, with arrays as lists. NaN stays, to be refused."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    return {
+        key: np.asarray(v).tolist() if isinstance(v, np.ndarray | np.generic | range) else v
+        for key, v in given.items()
+    }
 
 
 def require_seed(given: int) -> int:
