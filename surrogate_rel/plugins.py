@@ -1,17 +1,15 @@
 """Finding users' own code: "module:name", "file.py:name" and entry points. This runs that code."""
 
-import hashlib
-import importlib
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from surrogate_rel.errors import InputError, suggest
+from surrogate_rel.user_modules import UserModules
 
 
 def registered(group: str) -> dict[str, EntryPoint]:
@@ -56,6 +54,10 @@ def source_file(reference: str, folder: Path) -> Path | None:
     source = reference.rpartition(":")[0]
     if (path := _local_file(source, folder)).is_file():
         return path
+    stem = source.replace(".", "/")
+    for path in (folder / stem / "__init__.py", folder / f"{stem}.py"):
+        if path.is_file():
+            return path
     name = getattr(sys.modules.get(source), "__file__", None)
     return Path(name) if name else None
 
@@ -70,32 +72,10 @@ def _load_module(source: str, folder: Path) -> ModuleType:
         raise InputError(f"there is no file {path}. Paths are relative to the file that has them.")
     try:
         if path.is_file():
-            return _run_file(path.resolve())
-        with _importing_from(folder.resolve()):
-            return importlib.import_module(source)
+            return UserModules(path.resolve().parent).run(path.resolve())
+        return UserModules(folder.resolve()).load(source)
     except (Exception, SystemExit) as error:
         raise InputError(
             f"{source} cannot be imported ({type(error).__name__}: {error}). "
             "Correct it, or install what it needs."
         ) from None
-
-
-def _run_file(path: Path) -> ModuleType:
-    """Run a file from its source: cached bytecode can miss an edit made within the same second."""
-    content = path.read_bytes()
-    name = f"_user_{hashlib.sha256(bytes(path) + content).hexdigest()[:16]}"
-    module = ModuleType(name)
-    module.__file__ = str(path)
-    sys.modules[name] = module  # dataclasses and pickle look a class's module up here
-    with _importing_from(path.parent):
-        exec(compile(content, path, "exec"), vars(module))
-    return module
-
-
-@contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    sys.path.insert(0, str(folder))
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder))

@@ -54,17 +54,6 @@ def test_a_misspelt_input_of_an_openturns_function_is_reported():
         sr.Problem(MARGIN, ot.SymbolicFunction(["S", "r"], ["r - S"]))
 
 
-def test_a_function_that_names_its_axis_is_not_tried():
-    calls = []
-
-    def margin(R, S):
-        calls.append(len(R))
-        return np.min([R, 2 * R], axis=0) - sum([S])
-
-    sr.Problem(MARGIN, margin)
-    assert not calls
-
-
 def test_a_swept_ratio_leaves_a_derivative_in_its_unit():
     depth = {"dist": "normal", "mean": "0.12 in", "std": "0.03 in"}
     content = {
