@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from surrogate_rel.report.common.log_axis import label_narrow_log_axis
-from surrogate_rel.report.common.style import GREY, add_legend, method_styles, panel_grid, plain
+from surrogate_rel.report.common.style import (
+    GREY,
+    add_legend,
+    label_left,
+    method_styles,
+    panel_grid,
+    plain,
+)
 from surrogate_rel.study.model.findings import Row
 from surrogate_rel.study.results.reference import half_width
 from surrogate_rel.study.results.study_result import StudyResult
@@ -30,12 +36,20 @@ def error_figure(results: StudyResult, panels: Mapping[str, Sequence[Row]]) -> F
         if title in results.by_case:
             _shade_reference(axes, results, title)
         axes.set_title(plain(title), fontsize=9)
-        label_narrow_log_axis(axes.xaxis)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        if len(grid) == 1 or axes.get_subplotspec().is_first_col():
-            axes.set_ylabel("Error of Pf (%)")
+        _plain_ticks(axes.xaxis)
+        _plain_ticks(axes.yaxis)
+    label_left(grid, "Error of Pf (%)")
     add_legend(figure)
     return figure
+
+
+def _plain_ticks(axis: Any) -> None:
+    """Label a log axis with 20, 50 and 100, or with the powers of ten if it spans many."""
+    low, high = axis.get_view_interval()
+    if high < 1e5:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_errors(axes: Any, rows: Sequence[Row], style: Mapping[str, Any]) -> None:
@@ -78,9 +92,8 @@ def profile_figure(results: StudyResult) -> Figure:
             look = styles[name] | {"drawstyle": "steps-post", "markevery": (2 * index % 12, 12)}
             axes.plot(line["factor"], 100 * line["share"], label=plain(name, 32), **look)
         axes.set(xscale="log", ylim=(-3, 103), xlabel="Error over the best method's")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        _plain_ticks(axes.xaxis)
         axes.set_title(f"Budget of {budget:,.0f} calls" if budget else "", fontsize=9)
-        if len(grid) == 1 or axes.get_subplotspec().is_first_col():
-            axes.set_ylabel("Problems (%)")
+    label_left(grid, "Problems (%)")
     add_legend(figure)
     return figure

@@ -14,7 +14,7 @@ from surrogate_rel.study.results.league import TIE_LEVEL
 from surrogate_rel.study.results.study_result import StudyResult
 
 LEAGUE_KEY = (
-    "Error, width (of the 95 % interval), calls and CPU seconds are medians over the runs. "
+    "Pf, error, width (of the 95 % interval), calls and CPU seconds are medians over the runs. "
     "Covered: the interval held the reference. Missed: the run was ok, and its interval did not. "
     "A run without an estimate counts as 100 % off."
 )
@@ -63,6 +63,7 @@ def _cells(row: Row) -> dict[str, str]:
         "Method": row["name"],
         "Budget": numbers.number(row["budget"], ","),
         "Runs": f"{row['runs']:,}" + (f" ({row['failed']:,} failed)" if row["failed"] else ""),
+        "Pf": numbers.probability(row.get("median_pf")),
         "Error": _error(row),
         "Covered": numbers.percent(row["coverage"], ".0f"),
         "ok": numbers.percent(row["ok_share"], ".0f"),

@@ -44,7 +44,8 @@ class BenchmarkResult(StudyResult):
         }
 
     def _pool(self, scores: Sequence[Score]) -> list[dict[str, object]]:
-        return league_rows(_groups(scores), self.has_budgets)
+        rows = league_rows(_groups(scores), self.has_budgets)
+        return [{key: each for key, each in row.items() if key != "median_pf"} for row in rows]
 
     def _shown(self) -> pd.DataFrame:
         return self.table("overall")

@@ -107,6 +107,7 @@ def _figures(scores: Sequence[Score]) -> Iterator[tuple[str, Any]]:
     yield "name", scores[0].entry.name
     yield "budget", scores[0].run.budget
     yield "runs", len(scores)
+    yield "median_pf", _quantile([each.estimate for each in scores]) or math.nan
     yield "median_error", _quantile(errors)
     yield "error_q25", _quantile(errors, 0.25)
     yield "error_q75", _quantile(errors, 0.75)

@@ -271,9 +271,39 @@ class StudyResult(Writable):
             frame["tied_with"] = frame["tied_with"].map("; ".join)
         return frame
 
-    def to_latex(self, table: str | None = None, **keywords: Any) -> str:
-        """Return a table as LaTeX: by default the league, or without one the comparison."""
-        return pkgutil.resolve_name(_TO_LATEX)(self, table, **keywords)
+    def to_latex(
+        self,
+        table: str | None = None,
+        *,
+        columns: Sequence[str] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> str:
+        """Return a table as LaTeX that needs no package.
+
+        Parameters
+        ----------
+        table : str, optional
+            "comparison", a benchmark's "problems", or any name that `table` takes. By default the
+            league, or without one the comparison.
+        columns : sequence of str, optional
+            The headings to keep, in order.
+        caption : str, optional
+            Plain text. With it, the table is a float.
+        label : str, optional
+            The key by which the paper refers to that float.
+        labels : mapping of str to str, optional
+            What to print in place of a method's name or a heading.
+
+        Returns
+        -------
+        str
+            Probabilities have powers of ten, and your own text is printed as it stands.
+        """
+        return pkgutil.resolve_name(_TO_LATEX)(
+            self, table, columns=columns, caption=caption, label=label, labels=labels
+        )
 
     @cached_property
     def scores(self) -> Mapping[str, Sequence[Sequence[Score]]]:

@@ -178,4 +178,7 @@ def _open(case: bytes, rest: bytes, clock: Callable[[], float]) -> Outcome | Non
     except Exception:  # such as a module that this worker lacks
         return None
     with open_context(jobs=1) as context:
-        return _run(task, context, clock)
+        outcome = _run(task, context, clock)
+    # The user's code may import, only now, a module that lies beside the study file.
+    said = outcome.entries[0].result.messages
+    return None if said and "ModuleNotFoundError" in said[0] else outcome
