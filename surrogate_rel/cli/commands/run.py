@@ -42,7 +42,9 @@ def command(
     from surrogate_rel.cli.study_summary import print_summary
     from surrogate_rel.errors import InputError
     from surrogate_rel.report.study.model_choice import (
+        BURST_PART_TITLE,
         TITLE,
+        burst_part_table,
         choice_table,
         model_choice,
         statements,
@@ -80,6 +82,8 @@ def command(
         quiet=quiet,
     )
     print_summary(results)
+    if (bursts := burst_part_table(results)) is not None:
+        print_table(bursts, BURST_PART_TITLE)
     if choice := model_choice(results):
         print_table(choice_table(choice), TITLE)
         print_text("\n".join(statements(choice)))

@@ -192,7 +192,7 @@ def name_methods(methods: Sequence[Method], given: Sequence[str | None]) -> dict
     named = {}
     for method, name, base in zip(methods, given, short, strict=True):
         if isinstance(method, TrainedOnTests):
-            base = f"{base} on tests"
+            base = f"{base} {method.source_label}"
         elif isinstance(method, OneShot) and short.count(base) > 1:
             base = f"{base} one-shot"
         number = 1

@@ -8,7 +8,6 @@ from typing import Any
 from surrogate_rel.corrosion.ageing.model.life import Life
 from surrogate_rel.corrosion.ageing.model.time_variant_limit_state import Ageing
 from surrogate_rel.corrosion.burst.model import STRENGTHS, BurstModel
-from surrogate_rel.corrosion.burst.own import is_own, own_burst_model
 from surrogate_rel.corrosion.limit_state import (
     BurstLimitState,
     burst_warnings,
@@ -107,8 +106,7 @@ def _limit_state(table: LimitStateTable, folder: Path, place: str) -> LimitState
                 return system(built)
     if table.burst is not None:
         with located(f"{place}.burst"):
-            load = own_burst_model if is_own(table.burst) else load_burst_model
-            return BurstLimitState(load(table.burst, table.options, folder))
+            return BurstLimitState(load_burst_model(table.burst, table.options, folder))
     if table.python is not None:
         function = PythonFunction if table.vectorized else ScalarFunction
         with located(f"{place}.python"):

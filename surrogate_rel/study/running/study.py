@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from surrogate_rel.corrosion.learning.data.burst_tests import is_public
+from surrogate_rel.corrosion.learning.models.from_source import is_burst_model
 from surrogate_rel.errors import InputError, located
 from surrogate_rel.files import read_toml
 from surrogate_rel.probability.dependence.specification import with_plain_dependence
@@ -17,6 +18,7 @@ from surrogate_rel.reliability.core.problem import Problem
 from surrogate_rel.reliability.execution.context import Progress, open_context
 from surrogate_rel.reliability.settings import require_count
 from surrogate_rel.study.analyses.allowable import build_allowable
+from surrogate_rel.study.analyses.model_choice import once_each
 from surrogate_rel.study.analyses.other_shape import with_other_shape
 from surrogate_rel.study.analyses.published import check_published, compare_published
 from surrogate_rel.study.build.case import build_case
@@ -135,7 +137,7 @@ class Study:
             content=self.content,
             entries=entries,
             findings=found,
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=once_each(warnings),
         )
 
 
@@ -286,7 +288,8 @@ def _methods_on_tests(study: StudyFile, tests: Path) -> list[dict[str, Any]]:
         )
     direct = (table for table in study.methods if table.get("kind") == "mcs" and "samples" in table)
     samples = next((table["samples"] for table in direct), _SAMPLES_ON_TESTS)
-    train_on = str(tests if is_public(tests) else tests.absolute())
+    is_name = is_public(tests) or str(tests) == "shipped" or is_burst_model(str(tests))
+    train_on = str(tests if is_name and tests.suffix != ".json" else tests.absolute())
     return [
         {"kind": "surrogate", "model": model, "train_on": train_on, "samples": samples}
         for model in _MODELS_ON_TESTS
