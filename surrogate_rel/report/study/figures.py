@@ -55,7 +55,12 @@ def draw_estimate(axes: Axes, row: float, entry: Entry, style: Mapping[str, Any]
     result, colour = entry.result, style["color"]
     estimate, (low, high) = result.failure_probability, result.interval or (0, 0)
     if (refits := result.details.get("refit_ci95")) and refits[1]:
-        band = {"color": "#b4b4b4", "linewidth": 7, "solid_capstyle": "butt", "zorder": 1.8}
+        band: dict[str, Any] = {
+            "color": "#b4b4b4",
+            "linewidth": 7,
+            "solid_capstyle": "butt",
+            "zorder": 1.8,
+        }
         axes.plot(refits, [row, row], label=REFIT_LABEL, **band)
     if low > 0:
         axes.plot([low, high], [row, row], color=colour, marker="|")

@@ -106,7 +106,8 @@ def _allowable(results: StudyResult) -> Iterator[str]:
     rows = results.findings.get("allowable", ())
     for row in rows if len(rows) <= _MOST_SENTENCES else ():
         name, goal = short_key(row["key"]), f"β = {row['beta']:.3g}{_where(row['case'])}"
-        value = f"{row['value']:.3g} {unit_of(row['key'], results.content)}".strip()
+        unit = unit_of(row["key"], results.content).strip("–")
+        value = f"{row['value']:.3g} {unit}".strip()
         if row["relation"] == "at":
             spread = f" (95 %: {_span(row['ci95'], '.3g')})" if row["ci95"] else ""
             yield f"The highest {name} that meets {goal} is {value}{spread}{_caveat(row)}."
@@ -117,16 +118,16 @@ def _allowable(results: StudyResult) -> Iterator[str]:
         if refits := row.get("refit_ci95"):
             yield (
                 f"With the burst model refitted to resampled tests, the highest {name} is "
-                f"{_refit_span(refits)} (95 %). Decide by the low end."
+                f"{_refit_span(refits, unit)} (95 %). Decide by the low end."
             )
 
 
-def _refit_span(bounds: Sequence[float | None]) -> str:
+def _refit_span(bounds: Sequence[float | None], unit: str = "") -> str:
     """Describe where refits cross the target. A missing low end means that no value is safe."""
-    low, high = bounds
+    low, high = (None if end is None else f"{end:.3g} {unit}".strip() for end in bounds)
     if low is None:
-        return "none at all" + ("" if high is None else f" for some refits, and up to {high:.3g}")
-    return f"{low:.3g} or more" if high is None else f"{low:.3g} to {high:.3g}"
+        return "none at all for some refits" + f", and up to {high}" * bool(high)
+    return f"{bounds[0]:.3g} to {high}" if high else f"{low} or more"
 
 
 def _refits(results: StudyResult) -> Iterator[str]:

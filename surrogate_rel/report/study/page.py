@@ -24,7 +24,7 @@ from surrogate_rel.report.study import figures as study_figures
 from surrogate_rel.report.study import tables as study_tables
 from surrogate_rel.report.study.cost_figure import cost_pictures
 from surrogate_rel.report.study.findings import decision_tables, headlines, published_table
-from surrogate_rel.report.study.model_choice import model_choice_section
+from surrogate_rel.report.study.model_choice import burst_part_section, model_choice_section
 from surrogate_rel.report.study.sensitivity import sensitivity_sections
 from surrogate_rel.report.study.surrogate_sections import surrogate_blocks
 from surrogate_rel.report.study.sweep_figures import sweep_pictures
@@ -59,6 +59,7 @@ def study_page(results: StudyResult) -> Page:
         model_choice_section(results),
         *by_year[:1],
         Section("Comparison", list(_comparison(results))),
+        burst_part_section(results),
         *sensitivity_sections(results),
         *by_year[1:],
         Section(

@@ -139,7 +139,7 @@ def _draw_floors(axes: Axes, curves: Sequence[Curve], key: str, floors: Mapping[
         if (10 * np.array(floor) > estimates).any():
             drawn[floor] = [each.case[key] for each in curve.entries]
     for floor, places in drawn.items():
-        style = {"color": GREY, "linewidth": 3.5, "alpha": 0.3, "zorder": 1}
+        style: dict[str, Any] = {"color": GREY, "linewidth": 3.5, "alpha": 0.3, "zorder": 1}
         axes.plot(places, floor, label="depth through the wall", scaley=False, **style)
 
 

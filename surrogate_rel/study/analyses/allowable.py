@@ -1,16 +1,17 @@
 """The inverse question: the highest pressure, or other load, that meets a target."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr
 
 from surrogate_rel.corrosion.ageing.estimation.curves import crossing, crossing_interval
+from surrogate_rel.corrosion.refits import KEY as REFIT_KEY
 from surrogate_rel.errors import InputError, MethodError, located, suggest
 from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.reliability.core.result import Result, reliability_index
@@ -30,6 +31,7 @@ from surrogate_rel.study.schema.variables import read_variable
 _DOUBLINGS, _BISECTIONS, _GRID, _REFINEMENTS = 5, 5, 4, 3
 # A shift or a bound of the variable is found by this many halvings, so to 0.1 % of the range.
 _STEPS_TO_A_BOUND = 10
+Solver: TypeAlias = Callable[[float], Result]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +48,8 @@ class Allowable:
     precise: Method
 
     def __call__(self, context: Context) -> Findings:
-        solved = self._grid(context)
+        rough = cache(lambda value: self._solve(self.rough, value, context))
+        solved = self._grid(self._bracket(rough), context)
         values, results = list(solved), list(solved.values())
         found = crossing(values, [each.failure_probability or 0.0 for each in results], self.target)
         lower, upper = zip(*map(_bounds, results), strict=True)
@@ -62,11 +65,40 @@ class Allowable:
             "status": next((each.status for each in results if each.status != "ok"), "ok"),
             "calls": sum(each.calls for each in results),
         }
+        if found.place and found.relation != "before" and any(map(_refits, results)):
+            row[REFIT_KEY] = self._refit_interval(found.place, rough)
         return {"allowable": [row]}
 
-    def _grid(self, context: Context) -> dict[float, Result]:
+    def _refit_interval(self, answer: float, rough: Solver) -> list[float | None]:
+        """Return the values at which the high and the low end of the refits reach the target.
+
+        These lie far outside the grid, so each end has a bracket of its own.
+        """
+        ends: dict[float, Sequence[float]] = {}
+
+        def is_over(value: float, end: int) -> bool:
+            ends[value] = _refits(rough(value)) or _bounds(rough(value))
+            return ends[value][end] >= self.target
+
+        for end in (0, 1):
+            near, side = answer, is_over(answer, end)
+            ahead = [value for value in self._ladder() if (value < answer) == side]
+            for far in sorted(ahead, reverse=side):
+                if is_over(far, end) != side:
+                    for _ in range(_BISECTIONS):
+                        middle = (near + far) / 2
+                        near, far = (
+                            (middle, far) if is_over(middle, end) == side else (near, middle)
+                        )
+                    break
+                near = far
+        values = sorted(ends)
+        lower, upper = zip(*map(ends.__getitem__, values), strict=True)
+        return crossing_interval(values, lower, upper, self.target)
+
+    def _grid(self, bracket: tuple[float, float], context: Context) -> dict[float, Result]:
         """Return precise results by rising value, closer together around the crossing."""
-        values = np.linspace(*self._bracket(context), _GRID).tolist()
+        values = np.linspace(*bracket, _GRID).tolist()
         solved = {value: self._solve(self.precise, value, context) for value in values}
         for _ in range(_REFINEMENTS):
             above = [(solved[value].failure_probability or 0.0) >= self.target for value in values]
@@ -117,12 +149,11 @@ class Allowable:
             raise MethodError(f"at {self.key} = {value:.4g}: {' '.join(result.messages)}")
         return result
 
-    def _bracket(self, context: Context) -> tuple[float, float]:
+    def _bracket(self, rough: Solver) -> tuple[float, float]:
         """Return a value that surely meets the target and one that surely does not, if any."""
 
-        @cache
         def side(value: float) -> int:
-            low, high = _bounds(self._solve(self.rough, value, context))
+            low, high = _bounds(rough(value))
             return -1 if high < self.target else int(low >= self.target)
 
         ladder = self._ladder()
@@ -145,6 +176,10 @@ class Allowable:
         # A rough estimate is sometimes on the wrong side, so the grid reaches a little further.
         margin = (ends[1] - ends[0]) / _GRID
         return max(ends[0] - margin, ladder[0]), self._towards(ends[1] + margin)
+
+
+def _refits(result: Result) -> Sequence[float] | None:
+    return result.details.get(REFIT_KEY)
 
 
 def _bounds(result: Result) -> tuple[float, float]:
