@@ -15,7 +15,7 @@ from surrogate_rel.surrogates.regressors.m5_kernels import predict_tree, split_d
 from surrogate_rel.surrogates.regressors.term_dropping import sparse_slopes
 
 _DEVIATIONS = ("linear", "mean")
-_DEEPEST = 30
+DEEPEST = 30
 _COARSE_CUTS = 16
 # The search for a split refits this many terms at most, which keeps many inputs affordable.
 _SEARCH_TERMS = 12
@@ -26,17 +26,17 @@ _SPLIT_PARAMETERS = 4
 
 
 @dataclass
-class _Node:
+class Node:
     """A node in standardised units, with its own model and, unless it is a leaf, its split."""
 
     inputs: Array
     target: Array
     model: Array  # the intercept, then the slopes
-    squares: float  # of the residuals of the subtree
-    parameters: int  # of the subtree
+    squares: float = 0.0  # of the residuals of the subtree
+    parameters: int = 0  # of the subtree
     feature: int = 0
     threshold: float = 0.0
-    children: tuple["_Node", ...] = ()
+    children: tuple["Node", ...] = ()
 
     def residuals(self, model: Array) -> Array:
         return self.target - model[0] - self.inputs @ model[1:]
@@ -53,14 +53,14 @@ def _size(model: Array) -> int:
     return 1 + int(np.count_nonzero(model[1:]))
 
 
-def _leaf(inputs: Array, target: Array) -> _Node:
+def _leaf(inputs: Array, target: Array) -> Node:
     table = np.column_stack([inputs, target])
     centre = table.mean(axis=0)
     table -= centre
     slopes = sparse_slopes(table.T @ table, len(target), _NEGLIGIBLE)
     residuals = table[:, -1] - table[:, :-1] @ slopes
     model = np.concatenate([[centre[-1] - centre[:-1] @ slopes], slopes])
-    return _Node(inputs, target, model, float(residuals @ residuals), _size(model))
+    return Node(inputs, target, model, float(residuals @ residuals), _size(model))
 
 
 class M5Regressor(ColumnRegressor):
@@ -89,6 +89,7 @@ class M5Regressor(ColumnRegressor):
 
     See Also
     --------
+    PublishedM5Regressor : M5 without our changes.
     BoostingRegressor : Many small trees on top of a polynomial.
 
     References
@@ -135,25 +136,29 @@ class M5Regressor(ColumnRegressor):
         self.deviation = deviation
 
     def _fit(self, inputs: Array, target: Array) -> None:
-        smallest = self.min_samples_leaf
-        if smallest is None:
-            smallest = max(8, 2 * (inputs.shape[1] + 1))
-        smallest = require_count("min_samples_leaf", smallest)
-        keep_count(self, "max_depth", least=0, most=_DEEPEST)
-        if self.deviation not in _DEVIATIONS:
-            raise InputError(f"deviation is unknown. {suggest(str(self.deviation), _DEVIATIONS)}")
         if not 0 <= self.smoothing < np.inf:
             raise InputError(f"smoothing must be 0 or more, not {self.smoothing!r}.")
         scaled, centre, spread = standardise(inputs)
         scaled_target, level, size = standardise(target)
-        root = self._grow(scaled, scaled_target, smallest, self.max_depth)
-        self._smooth(root, root.model)
-        self._flatten(root)
+        self._flatten(self._tree(scaled, scaled_target))
         self.thresholds_ = self.thresholds_ * spread[self.features_] + centre[self.features_]
         self.slopes_ = self.slopes_ * size / spread
         self.intercepts_ = self.intercepts_ * size + level - self.slopes_ @ centre
 
-    def _grow(self, inputs: Array, target: Array, smallest: int, levels: int) -> _Node:
+    def _tree(self, inputs: Array, target: Array) -> Node:
+        """Return the pruned and smoothed tree of standardised samples."""
+        smallest = self.min_samples_leaf
+        if smallest is None:
+            smallest = max(8, 2 * (inputs.shape[1] + 1))
+        smallest = require_count("min_samples_leaf", smallest)
+        keep_count(self, "max_depth", least=0, most=DEEPEST)
+        if self.deviation not in _DEVIATIONS:
+            raise InputError(f"deviation is unknown. {suggest(str(self.deviation), _DEVIATIONS)}")
+        root = self._grow(inputs, target, smallest, self.max_depth)
+        self._smooth(root, root.model)
+        return root
+
+    def _grow(self, inputs: Array, target: Array, smallest: int, levels: int) -> Node:
         node, count = _leaf(inputs, target), len(target)
         if not levels or count < 2 * smallest or node.squares <= _NEGLIGIBLE * count:
             return node
@@ -172,7 +177,7 @@ class M5Regressor(ColumnRegressor):
             node.children, node.squares, node.parameters = children, squares, parameters
         return node
 
-    def _best_split(self, node: _Node, smallest: int) -> tuple[int, float] | None:
+    def _best_split(self, node: Node, smallest: int) -> tuple[int, float] | None:
         """Try a few cuts of every input, then every cut near the best one."""
         count = len(node.target)
         if self.deviation == "mean":
@@ -207,7 +212,7 @@ class M5Regressor(ColumnRegressor):
         low, high = values[chosen, cut - 1 : cut + 1]
         return chosen, (low + high) / 2 if (low + high) / 2 < high else low
 
-    def _smooth(self, node: _Node, inherited: Array) -> None:
+    def _smooth(self, node: Node, inherited: Array) -> None:
         """Blend each model with its ancestors' once, so that a leaf stays one linear model."""
         count = len(node.target)
         own, parent = (float(np.sum(node.residuals(each) ** 2)) for each in (node.model, inherited))
@@ -217,7 +222,7 @@ class M5Regressor(ColumnRegressor):
         for child in node.children:
             self._smooth(child, node.model)
 
-    def _flatten(self, root: _Node) -> None:
+    def _flatten(self, root: Node) -> None:
         nodes, depths, children = [root], [0], []
         for index, node in enumerate(nodes):  # the list grows as it is walked
             children.append((len(nodes), len(nodes) + 1) if node.children else (index, index))
@@ -240,7 +245,7 @@ class M5Regressor(ColumnRegressor):
             and leads_down.all()
             and self.children_.max() < count
             and self.features_.max() < self.n_features_in_
-            and 0 <= self.depth_ <= _DEEPEST
+            and 0 <= self.depth_ <= DEEPEST
         )
 
     def predict_columns(self, columns: Array) -> Array:

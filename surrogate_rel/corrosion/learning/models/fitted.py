@@ -119,8 +119,9 @@ class FittedModel(BurstModel):
         return np.broadcast_to(law.below * (not self.median_only), np.shape(law.median)).copy()
 
     def scattered_pressure(self, deviate: ArrayLike, **defect: ArrayLike) -> Array:
-        deviates = np.asarray(deviate) * (not self.median_only)
-        own, *shapes = (law.at(deviates) for law in self._laws(defect))
+        if self.median_only:
+            return self.pressure(**defect) * np.ones(np.shape(deviate))
+        own, *shapes = (law.at(np.asarray(deviate)) for law in self._laws(defect))
         # Whichever shape is the true one, a quantile lies between those of the two shapes.
         return np.clip(own, np.minimum(*shapes), np.maximum(*shapes)) if shapes else own
 
