@@ -22,9 +22,8 @@ _HEADLINES: Mapping[str, tuple[Literal["good", "warning", "danger"], str]] = {
 
 def surrogate_blocks(name: str, result: Result, reference: Result | None = None) -> list[Block]:
     """Return the verdict on a result, if it has one. `reference` is that of the study."""
-    if "verdict" not in result.details:
+    if not (verdict := _verdict(result)):
         return []
-    verdict = result.details["verdict"]
     verified = "audit_calls" in result.details
     caption = (
         "Fresh calls to the frozen surrogate, most of them placed where its sign was in doubt."
@@ -47,9 +46,15 @@ def surrogate_blocks(name: str, result: Result, reference: Result | None = None)
     return blocks
 
 
+def _verdict(result: Result) -> Mapping[str, Any]:
+    """Return a surrogate's verdict. Other methods may mean something else by that key."""
+    verdict = result.details.get("verdict")
+    return verdict if isinstance(verdict, Mapping) and "trust" in verdict else {}
+
+
 def verdict_warning(result: Result) -> str | None:
     """Return the verdict's advice if it is not to rely on the estimate."""
-    verdict = result.details.get("verdict", {})
+    verdict = _verdict(result)
     return verdict["advice"] if verdict.get("trust") == "doubtful" else None
 
 

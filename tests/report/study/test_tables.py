@@ -17,7 +17,7 @@ def result(kind, pf, spread, status="ok", **fields):
 
 @pytest.fixture
 def results():
-    refits = {"refit_ci95": [5.1e-4, 7.0e-3]}
+    refits = {"refit_ci95": [5.1e-4, 7.0e-3], "verdict": "a method's own words"}
     named = {
         "rough": result("mcs", 1.1e-3, 0.15),
         "fine": result("auto", 1e-3, 0.01),
