@@ -136,13 +136,18 @@ def _refits(results: StudyResult) -> Iterator[str]:
     for entry in results.latest:
         if ends := entry.result.details.get("refit_ci95"):
             spans.setdefault((_where(entry.case), tuple(ends)), []).append(entry.name)
-    widest = sorted(spans, key=lambda key: key[1][0] / (key[1][1] or 1))[:1]
-    for where, ends in spans if len(spans) <= _MOST_SENTENCES else widest:
-        others = "" if len(spans) <= _MOST_SENTENCES else f", the widest of {len(spans)} such spans"
+    parts = {
+        f"the Pf of {', '.join(names)}{where} runs from {numbers.interval(ends, 2)}": ends
+        for (where, ends), names in spans.items()
+    }
+    said = "; ".join(parts)
+    if len(parts) > _MOST_SENTENCES:
+        widest = min(parts, key=lambda part: parts[part][0] / (parts[part][1] or 1))
+        said = f"{widest}, the widest of {len(parts)} such spans"
+    if said:
         yield (
-            f"With the burst model refitted to resampled tests, the Pf of "
-            f"{', '.join(spans[where, ends])}{where} runs from {numbers.interval(ends, 2)} "
-            f"(95 %){others}. More samples cannot narrow that; more tests can."
+            f"In 95 % of the burst model's refits to resampled tests, {said}. More samples "
+            "cannot narrow that; more tests can."
         )
 
 
