@@ -3,12 +3,13 @@
 import pkgutil
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
+from numbers import Real
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 from numba.core import event
 from threadpoolctl import ThreadpoolController
@@ -16,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from surrogate_rel.compiled import Array
 from surrogate_rel.errors import InputError, MethodError
 from surrogate_rel.reliability.core.problem import Problem
-from surrogate_rel.reliability.core.result import Result
+from surrogate_rel.reliability.core.result import Result, Status
 from surrogate_rel.reliability.execution.context import Context, open_context
 
 # Sensitivities sample with methods that are built on this module, so it finds them by name.
@@ -79,6 +80,30 @@ class TrueModel:
         return self.problem.evaluate(u)
 
 
+def _sound(result: object, method: "Method") -> Result:
+    """Return what a method's `solve` returned, or raise MethodError if it is no valid result."""
+    name = f"{type(method).__name__}.solve"
+    if not isinstance(result, Result):
+        what = "None" if result is None else f"a value of type {type(result).__name__}"
+        raise MethodError(f"{name} returned {what}. Return a Result.")
+    if result.status not in (statuses := get_args(Status)):
+        raise MethodError(
+            f"{name} returned the status {result.status!r}. Use one of: {', '.join(statuses)}."
+        )
+    estimate, ends = result.failure_probability, result.interval
+    if not (estimate is None or (isinstance(estimate, Real) and 0 <= float(estimate) <= 1)):
+        raise MethodError(
+            f"{name} returned the failure_probability {estimate!r}. Return a number from 0 to 1, "
+            "or None if there is no estimate."
+        )
+    if ends is None:
+        return result
+    pair = tuple(ends) if isinstance(ends, Iterable) else ()
+    if len(pair) != 2 or not all(isinstance(end, Real) for end in pair) or not pair[0] <= pair[1]:
+        raise MethodError(f"{name} returned the interval {ends!r}. Return (low, high), or None.")
+    return replace(result, interval=pair)
+
+
 class Method(ABC):
     """A way to estimate a failure probability: the base class of all methods.
 
@@ -88,7 +113,7 @@ class Method(ABC):
     Attributes
     ----------
     kind : str
-        The method's name in a study file and in its results.
+        The method's name in a study file and in its results. By default, the class's name.
 
     See Also
     --------
@@ -110,7 +135,13 @@ class Method(ABC):
     1000
     """
 
-    kind: ClassVar[str]
+    kind: ClassVar[str] = "Method"
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # A kind that was chosen is inherited. One that is only a base class's name is not.
+        if "kind" not in vars(cls) and cls.kind in [base.__name__ for base in cls.__mro__]:
+            cls.kind = cls.__name__
 
     @abstractmethod
     def solve(self, model: TrueModel, context: Context) -> Result:
@@ -226,7 +257,7 @@ class Method(ABC):
         with one_native_thread(), event.install_timer("numba:compiler_lock", compiling.append):
             try:
                 results = [
-                    problem.limit_state.qualify(problem, result)
+                    problem.limit_state.qualify(problem, _sound(result, self))
                     for problem, result in zip(problems, solve(models), strict=True)
                 ]
             except MethodError as error:

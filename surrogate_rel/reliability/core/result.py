@@ -100,7 +100,7 @@ class Result:
         Derivatives of Pf and Sobol indices by variable, if they were asked for.
     convergence : tuple of Estimate
         The estimate as the samples accumulated.
-    estimator : {"mcs", "importance", "subset"} or None
+    estimator : {"mcs", "importance", "subset", "line", "directional"} or None
         Which estimator gave a rare-event method's answer.
     samples, failures : int or None
         The independent draws behind the estimate and, for a plain count, how many failed.

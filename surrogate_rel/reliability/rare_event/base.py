@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +17,11 @@ from surrogate_rel.reliability.rare_event.weighted_estimator import WeightedEsti
 from surrogate_rel.reliability.search.nested_problems import NestedProblems, NotNestedError
 from surrogate_rel.reliability.settings import keep_count, require_target_cov
 
-_CHEAP_BUDGET = 20_000_000
 EXPENSIVE_BUDGET = 10_000
 _DEFAULT_COV = 0.05
+#: If the samples miss more than this share of the search's failing points, those points are too few
+#: to say how much of Pf is missed, and the interval falls back on a bound.
+MOSTLY_REACHED = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,7 @@ class Outcome:
     share of each Pf that the samples are known to have missed. `blind_spot` is set when the search
     was cut short: it bounds the probability of any region that the samples did not touch.
     `unsteady` is that same bound for each time step whose weights cannot vouch for an interval.
+    `ceiling` bounds the last time step's Pf if no sample failed.
     """
 
     sums: WeightedEstimator
@@ -38,6 +42,7 @@ class Outcome:
     blind_spot: float = 0.0
     unsteady: Array | float = 0.0
     calls_per_draw: float = 1.0
+    ceiling: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +53,7 @@ class RareEventMethod(Method):
     10,000 for an expensive limit state.
     """
 
+    _cheap_budget: ClassVar[int] = 20_000_000
     target_cov: float = _DEFAULT_COV
     budget: int | None = None
 
@@ -75,26 +81,33 @@ class RareEventMethod(Method):
         if not models:
             return []
         expensive = models[0].problem.limit_state.expensive
-        budget = self.budget or (EXPENSIVE_BUDGET if expensive else _CHEAP_BUDGET)
+        budget = self.budget or (EXPENSIVE_BUDGET if expensive else self._cheap_budget)
         nested = NestedProblems(models, parameters, budget)
         try:
             results = self._estimate(nested, context)
         except NotNestedError:
             note = "The failure sets do not grow with the parameter, so each was solved alone."
-            share = nested.calls_left // len(models)
-            apart = [NestedProblems([model], [0.0], share) for model in nested.models]
-            alone = [self._estimate(each, context)[0] for each in apart]
+            alone = self._one_by_one(nested, context)
             results = [replace(each, messages=(*each.messages, note)) for each in alone]
         return nested.as_given(results)
+
+    def _one_by_one(self, nested: NestedProblems, context: Context) -> list[Result]:
+        """Solve each time step alone, with an equal share of the calls that are left."""
+        share = nested.calls_left // len(nested)
+        apart = [NestedProblems([model], [0.0], share) for model in nested.models]
+        return [self._estimate(each, context)[0] for each in apart]
+
+    def _without_samples(self) -> Result:
+        note = "The budget does not allow one sample. Raise it."
+        return Result(status="imprecise", interval=(0.0, 1.0), messages=(note,))
 
     def _results(self, nested: NestedProblems, outcome: Outcome) -> list[Result]:
         """Judge each time step. One without an estimate of its own is bounded by the next."""
         if not outcome.sums.draws:
-            note = "The budget does not allow one sample. Raise it."
-            return [Result(status="imprecise", interval=(0.0, 1.0), messages=(note,))] * len(nested)
+            return [self._without_samples()] * len(nested)
         samples = outcome.sums.samples()
         results: list[Result] = []
-        ceiling = 1.0
+        ceiling = outcome.ceiling
         for step in reversed(range(len(nested))):
             result = self._judge(outcome, step, ceiling)
             ceiling = result.interval[1] if result.interval else ceiling

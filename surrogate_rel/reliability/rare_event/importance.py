@@ -8,7 +8,7 @@ import numpy as np
 
 from surrogate_rel.reliability.core.result import Result
 from surrogate_rel.reliability.execution.context import Context
-from surrogate_rel.reliability.rare_event.base import Outcome, RareEventMethod
+from surrogate_rel.reliability.rare_event.base import MOSTLY_REACHED, Outcome, RareEventMethod
 from surrogate_rel.reliability.rare_event.proposal import (
     DEFENSIVE_SHARE,
     draw,
@@ -32,9 +32,6 @@ _LARGEST_BLOCK = 1 << 14
 _AMPLE_VALUES = 20_000_000
 # Above this Pf, weights gain little, and plain sampling has an exact interval.
 _COMMON = 0.1
-# If the samples miss more than this share of the search's failing points, those points are too few
-# to say how much of Pf is missed, and the interval falls back on a bound.
-_MOSTLY_REACHED = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +127,7 @@ def sample_by_importance(
             shortfall = max(shortfall, 2.0)
         if shortfall <= 1 or min(sums.draws * shortfall, 20 * sums.draws) > most_samples:
             break
-        goal = _next_goal(sums, shortfall)
+        goal = sums.next_goal(shortfall)
     # Half of the defensive share is plain sampling. A region that n plain samples all missed has a
     # probability below 3 / n, with 95 % confidence.
     bound = 3 / (DEFENSIVE_SHARE / 2 * max(sums.draws, 1))
@@ -140,7 +137,7 @@ def sample_by_importance(
         found=found,
         unreached=unreached,
         blind_spot=0.0 if exploration.complete else bound,
-        unsteady=np.where(sums.is_steady(found) & (unreached <= _MOSTLY_REACHED), 0.0, bound),
+        unsteady=np.where(sums.is_steady(found) & (unreached <= MOSTLY_REACHED), 0.0, bound),
     )
 
 
@@ -161,7 +158,7 @@ def _sample_plainly(
         shortfall = (sums.covs[seen | can_fail].max(initial=0.0) / aim) ** 2
         if shortfall <= 1:
             break
-        goal = _next_goal(sums, shortfall)
+        goal = sums.next_goal(shortfall)
     found = sums.probabilities > 0
     return Outcome(sums=sums, estimator="mcs", found=found, unreached=np.zeros(len(nested)))
 
@@ -169,11 +166,6 @@ def _sample_plainly(
 def _fewest_samples(nested: NestedProblems) -> int:
     """Return the least sample size: a small sample can look precise before a large weight comes."""
     return 300 if nested.expensive else 20_000
-
-
-def _next_goal(sums: WeightedEstimator, shortfall: float) -> int:
-    """Return a little more than the samples that seem needed, but at most twice those so far."""
-    return math.ceil(sums.draws * min(1.05 * shortfall, 2.0))
 
 
 def _extend(

@@ -61,13 +61,15 @@ class Exploration:
     `rough` holds each time step's Pf to within a factor of a few, or 0 where no failure was found.
     `witnesses` are failing points of the search, against which a proposal is checked: its samples
     must reach them. `centred` has a unit component at each design point, and is set only where
-    fitting is hard. `complete` is false if the search may have left a region out.
+    fitting is hard. `complete` is false if the search may have left a region out. `design_points`
+    are those of the last time step, roughly placed.
     """
 
     rough: Array
     witnesses: Failures
     mixture: Mixture
     centred: Mixture | None
+    design_points: Array
     complete: bool
 
     def balanced(self, failures: Failures) -> Array:
@@ -85,6 +87,7 @@ class _StepSearch:
     failures: Failures
     witnesses: Failures
     centred: Mixture | None
+    design_points: Array
     regions: int
     complete: bool
 
@@ -128,6 +131,7 @@ def explore_regions(
         witnesses=Failures.join(witnesses),
         mixture=Mixture.blend([(max(len(centred), 1), fitted), *centred]),
         centred=Mixture.blend(centred) if is_hard else None,
+        design_points=searches[0].design_points,
         complete=all(each.complete for each in searches),
     )
 
@@ -181,6 +185,7 @@ def _search_step(nested: NestedProblems, step: int, generator: np.random.Generat
         failures=found,
         witnesses=witnesses if len(witnesses.first) else found,
         centred=centred,
+        design_points=search.points,
         regions=search.notable,
         complete=complete,
     )

@@ -118,6 +118,10 @@ class WeightedEstimator:
             self._trace.pop()
         self._trace.append((self.draws, self.probabilities, self.variances, self._largest.copy()))
 
+    def next_goal(self, shortfall: float) -> int:
+        """Return a little more than the draws that seem needed, but at most twice those so far."""
+        return math.ceil(self.draws * min(1.05 * shortfall, 2.0))
+
     @property
     def is_settled(self) -> bool:
         """Whether there are enough draws for their scatter to mean something."""

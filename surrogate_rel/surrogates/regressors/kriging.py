@@ -272,6 +272,7 @@ class KrigingRegressor(GaussianProcess):
     0.84 True
     """
 
+    _linear_trend: ClassVar[bool] = True
     _state: ClassVar = {
         "centre_": (np.float64, "d"),
         "spread_": (np.float64, "d"),
@@ -305,7 +306,8 @@ class KrigingRegressor(GaussianProcess):
         scaled_target, level, size = standardise(target)
         tuned = min(count, self.tuning_samples)
         # With few samples a linear trend would leave no residuals to learn the variance from.
-        trend = np.column_stack([np.ones(count), scaled * (tuned >= 2 * (dimension + 1))])
+        has_slopes = self._linear_trend and tuned >= 2 * (dimension + 1)
+        trend = np.column_stack([np.ones(count), scaled * has_slopes])
         rows = np.linspace(0, count - 1, tuned).astype(int)
         self.lengths_, nugget = self._tune(scaled[rows], trend[rows], scaled_target[rows])
         self.points_ = scaled / self.lengths_
@@ -339,3 +341,13 @@ class KrigingRegressor(GaussianProcess):
         """Predict from a C-contiguous float64 array of shape (inputs, samples), unchecked."""
         scaled = self._in_lengths(columns)
         return self._add_process(scaled, self.intercept_ + self.slopes_ @ scaled)
+
+
+class OrdinaryKrigingRegressor(KrigingRegressor):
+    """Kriging about an unknown constant, whose error is part of the standard deviation."""
+
+    _linear_trend: ClassVar[bool] = False
+
+    def _trend_errors(self, columns: Array, whitened: Array) -> Array:
+        basis, size = whitened_trend(self.factor_, np.ones((len(self.points_), 1)))
+        return 1 / size - whitened @ basis

@@ -13,7 +13,7 @@ from surrogate_rel.plugins import load_object, registered
 from surrogate_rel.surrogates.regressors.base import ColumnRegressor
 from surrogate_rel.surrogates.regressors.boosting import BoostingRegressor
 from surrogate_rel.surrogates.regressors.chaos_kriging import ChaosKrigingRegressor
-from surrogate_rel.surrogates.regressors.kriging import KrigingRegressor
+from surrogate_rel.surrogates.regressors.kriging import KrigingRegressor, OrdinaryKrigingRegressor
 from surrogate_rel.surrogates.regressors.m5 import M5Regressor
 from surrogate_rel.surrogates.regressors.noisy_kriging import NoisyKrigingRegressor
 from surrogate_rel.surrogates.regressors.polynomial_chaos import PolynomialChaosRegressor
@@ -28,6 +28,7 @@ REGRESSORS: Mapping[str, type[ColumnRegressor]] = {
     "polynomial_chaos": PolynomialChaosRegressor,
     "pc_kriging": ChaosKrigingRegressor,
 }
+_BUILT_IN = (*REGRESSORS.values(), NoisyKrigingRegressor, OrdinaryKrigingRegressor)
 #: The model with which a surrogate method chooses among regressors as the calls come in.
 AUTO = "auto"
 
@@ -90,13 +91,12 @@ def predict_columns(regressor: Any, columns: Array) -> Array:
 
 def is_built_in(regressor: Any) -> bool:
     """Say whether `regressor_from_dict` can restore a regressor."""
-    return type(regressor) in (*REGRESSORS.values(), NoisyKrigingRegressor)
+    return type(regressor) in _BUILT_IN
 
 
 def regressor_from_dict(content: Any) -> ColumnRegressor:
     """Return the fitted built-in regressor whose `to_dict` gave `content`."""
-    kinds: list[type[ColumnRegressor]] = [*REGRESSORS.values(), NoisyKrigingRegressor]
-    for kind in kinds:
+    for kind in _BUILT_IN:
         if isinstance(content, Mapping) and content.get("class") == kind.__name__:
             return kind.from_dict(content)
     raise InputError("the stored regressor is of no known class. Fit and save it again.")
