@@ -87,4 +87,7 @@ def with_refit_interval(result: Result, find: Callable[[], list[float] | None]) 
     """Return a result with the interval that `find` gives, unless it has its own or no answer."""
     if KEY in result.details or result.status == "failed" or (interval := find()) is None:
         return result
+    if result.status == "ok" and (own := result.failure_probability):
+        # Where the refits hardly differ, their common sampling error could leave Pf itself outside.
+        interval = [min(interval[0], own), max(interval[1], own)]
     return replace(result, details={**result.details, KEY: interval})

@@ -306,7 +306,7 @@ def _details(diagnostics: TrainedDiagnostics) -> dict[str, Any]:
         "rows_left_out": training.tests.left_out,
         "synthetic": model.synthetic,
         "out_of_fold": asdict(model.held_out),
-        "verdict": model.verdict,
+        "learner_verdict": model.verdict,
         "shape": model.shape,
         "outside_share": float(np.mean(~model.valid(**failing))) if has_failures else None,
         "outside_shares": {name: float(each.mean()) for name, each in outside.items() if each.size},

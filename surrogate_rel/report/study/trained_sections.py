@@ -37,7 +37,7 @@ def trained_blocks(name: str, result: Result) -> list[Block]:
         return []
     warning = extrapolation_warning(result)
     notices = [Notice(warning, "warning", "Extrapolation")] if warning else []
-    if verdict := result.details.get("verdict"):
+    if verdict := result.details.get("learner_verdict"):
         notices.append(Notice(verdict, "warning", "A simpler model would do"))
     label = "synthetic tests" if result.details["synthetic"] else "tests"
     if source := result.details.get("emulates"):
