@@ -98,7 +98,8 @@ def _validation(line: Line, digs: Digs) -> ToolValidation:
     coverage = tolerances.coverage_factor(certainty)
     claimed = pairs["tolerance"].fillna(pd.Series(coverage * _stated_at(line, pairs), pairs.index))
     stds = np.hypot(claimed.to_numpy() / coverage, digs.field_std)
-    is_outlier = outliers((pairs["field"] - pairs["tool"]).to_numpy(), stds)
+    tool = pairs["tool"].to_numpy()
+    is_outlier = outliers(tool, pairs["field"].to_numpy() - tool, stds)
     pairs = pairs.assign(tolerance=claimed, is_outlier=is_outlier)
     return ToolValidation(digs.name, pairs, certainty, digs.field_std, None)
 

@@ -24,6 +24,8 @@ _SIGNIFICANT = 0.05
 # A dig that is this many standard deviations from the others is more likely a slip than an error
 # of the tool. If more than this share of the digs are, the tool is to blame.
 _OUTLYING, _MOST_OUTLIERS = 3.5, 0.1
+# Beside the scatter that the digs show, the stated one counts as this many digs.
+_STATED_AS_DIGS = 4
 
 
 def level_2(within: int, digs: int, certainty: float) -> tuple[float, float, Verdict]:
@@ -50,46 +52,68 @@ def level_2(within: int, digs: int, certainty: float) -> tuple[float, float, Ver
     return low, high, "exceeded" if low > certainty else "not contradicted"
 
 
-def outliers(misses: Array, stds: Array) -> NDArray[np.bool_]:
-    """Tell which digs miss by far more than the others do, and than the tolerances allow."""
+def outliers(readings: Array, misses: Array, stds: Array) -> NDArray[np.bool_]:
+    """Tell which digs miss by far more than the others do.
+
+    Several must also miss by far more than the tolerances allow. The worst one need not, or a
+    single slip among digs that agree closely would steer the correction.
+    """
+    if misses.size > FEWEST_DIGS:
+        misses = misses - _slope(readings, misses) * readings
     apart = np.abs(misses - np.median(misses))
-    is_far = apart > _OUTLYING * np.maximum(stds, np.median(apart) / special.ndtri(0.75))
-    return is_far & (is_far.sum() <= max(_MOST_OUTLIERS * misses.size, 1))
+    shown = np.median(apart) / special.ndtri(0.75)
+    is_far = apart > _OUTLYING * np.maximum(stds, shown)
+    is_far &= is_far.sum() <= max(_MOST_OUTLIERS * misses.size, 1)
+    worst = apart.argmax()
+    pooled = np.average([shown**2, stds[worst] ** 2], weights=[misses.size, _STATED_AS_DIGS])
+    is_far[worst] |= misses.size >= FEWEST_DIGS and apart[worst] > _OUTLYING * math.sqrt(pooled)
+    return is_far
+
+
+def _slope(readings: Array, misses: Array) -> float:
+    """Return the misses' slope, or 0 unless it is significant whichever dig is left out."""
+    for out in range(readings.size):
+        x, y = np.delete(readings, out), np.delete(misses, out)
+        is_level = np.ptp(x) == 0 or np.ptp(y) <= _ROUNDING
+        if is_level or not scipy.stats.linregress(x, y).pvalue < _SIGNIFICANT:
+            return 0.0
+    # Below −1, a deeper reading would mean a shallower feature.
+    return max(float(np.polyfit(readings, misses, 1)[0]), -1.0)
 
 
 class Correction(NamedTuple):
     """What to add to an estimate of depth, and the scatter of the true depth about the result.
 
     The addition is `shift` at the digs' mean reading, `pivot`, and changes by `slope` from there.
+    It falls no further beyond the `deepest` reading that was dug.
     """
 
     shift: float
     slope: float
     pivot: float
     scatter: float
+    deepest: float = math.inf
 
     def at(self, readings: Array) -> Array:
         """Return the addition for each reading."""
-        return self.shift + self.slope * (readings - self.pivot)
+        known = np.minimum(readings, self.deepest) if self.slope < 0 else readings
+        return self.shift + self.slope * (known - self.pivot)
 
 
 def correction(readings: Array, misses: Array, field_std: float) -> Correction:
     """Fit `misses`, the field depths less their estimates, against the tool's readings.
 
-    Digs are chosen by their readings, so only this direction is free of that choice. A slope is
-    kept if it is significant. The scatter is that of a further feature, and so is wider with few
-    digs.
+    Digs are chosen by their readings, so only this direction is free of that choice. The scatter
+    is that of a further feature, and so is wider with few digs.
     """
-    count, slope, fitted = readings.size, 0.0, 1
-    if np.ptp(readings) > 0 and np.ptp(misses) > _ROUNDING and count > FEWEST_DIGS:
-        line = scipy.stats.linregress(readings, misses)
-        slope, fitted = (line.slope, 2) if line.pvalue < _SIGNIFICANT else (0.0, 1)
-    freedom = count - fitted
+    count = readings.size
+    slope = _slope(readings, misses) if count > FEWEST_DIGS else 0.0
+    freedom = count - 1 - bool(slope)
     residuals = misses - misses.mean() - slope * (readings - readings.mean())
     variance = residuals @ residuals / (freedom - 2) * (1 + 1 / count)
     # The field's own error is only assumed, so it may never explain most of the scatter.
     scatter = math.sqrt(max(variance - field_std**2, variance / 2, field_std**2 / count))
-    return Correction(float(misses.mean()), float(slope), float(readings.mean()), scatter)
+    return Correction(float(misses.mean()), slope, float(readings.mean()), scatter, readings.max())
 
 
 @dataclass(frozen=True)

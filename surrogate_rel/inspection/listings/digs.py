@@ -131,6 +131,9 @@ def read_digs(
             depths.min(axis=1).between(1e-9, 0.01) & (depths.max(axis=1) >= _CLEARLY_DEEPER)
         ),
         "the tool's depth is not the listing's reading of that feature. Correct it": is_other,
+        "an earlier row has the same feature and depths": (
+            pairs.duplicated(["feature", "tool", "field"]) & (pairs["feature"] >= 0)
+        ),
     }
     reason = pd.Series(np.select(list(reasons.values()), list(reasons), ""))
     warnings = tuple(

@@ -25,6 +25,7 @@ from surrogate_rel.tables.table import Table, name_rows
 from surrogate_rel.units import is_imperial, parse_quantity
 
 _YES = ("yes", "y", "true", "1", "x", "repaired", "ja", "oui", "si")
+_SIDES = re.compile(r"(?<![a-z])(?<!non.)(?:int|ext)(?:ern[a-z]*)?(?![a-z])")
 _LONGEST_FEATURE_MM = 1e5
 _LONGEST_USUAL_MM = 3000.0
 _LEAST_USUAL_DEPTH = 0.035
@@ -154,7 +155,8 @@ def _listing(
     _warn_of_fractions(table, rows["depth"].to_numpy(), is_feature, warnings)
     rows["clock"], rows["arc"], clock_form = clocks(table, is_feature)
     rows = rows.join(vendor_evidence(table, rows["wall"].to_numpy(), is_feature, columns, warnings))
-    rows["joint"], rows["surface"] = positions.joint_names(table, distance), _surfaces(table)
+    rows["joint"] = positions.joint_names(table, distance)
+    rows["surface"] = _surfaces(table, rows["event"])
     rows["vendor_burst"] = np.nan
     if "vendor_burst" not in table.refusals:
         rows["vendor_burst"] = table.numbers("vendor_burst", np.zeros(len(table), bool))
@@ -278,7 +280,8 @@ def _note_carried_walls(
         )
 
 
-def _surfaces(table: Table) -> pd.Series:
+def _surfaces(table: Table, events: pd.Series) -> pd.Series:
+    """Return each row's side of the wall: from its own column, or else from the event's name."""
     texts = pd.Series(table.text("surface")).str.lower()
     if "surface" in table and name_key(table.header("surface")) == "internal":
         texts = texts.replace({"yes": "int", "y": "int", "no": "ext", "n": "ext"})
@@ -287,7 +290,13 @@ def _surfaces(table: Table) -> pd.Series:
         text: next((side for side, start in patterns.items() if re.match(start, text)), "")
         for text in set(texts)
     }
-    return texts.map(sides)
+    named = {event: _side_named(event) for event in set(events)}
+    return texts.map(sides).where(texts != "", events.map(named))
+
+
+def _side_named(event: str) -> str:
+    found = {word[:3] for word in _SIDES.findall(event.lower())}
+    return {"int": "internal", "ext": "external"}[found.pop()] if len(found) == 1 else ""
 
 
 def _with_states(
