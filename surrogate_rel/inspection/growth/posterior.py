@@ -22,8 +22,8 @@ from surrogate_rel.inspection.growth.tracks import Index
 #: Other evidence can draw a reading down by this many standard deviations of its error at most.
 #: That lowers a probability of 1e-4 by less than a factor of 100.
 MOST_SIGMAS = 1.1
-#: It can draw a deep reading down by the first of these shares of itself at most, or by the second
-#: where two earlier runs or more read it as nearly deep too.
+#: It can draw a deep reading down by about the first of these shares of itself at most, or by the
+#: second where the reading `is_firm`.
 MOST_SHARES = (0.33, 0.16)
 #: The reading from which a feature counts as deep.
 DEEP = 0.3
@@ -98,12 +98,13 @@ def posteriors(
     model: Model,
     paces: Array,
     stated: Array,
+    firm: NDArray[np.bool_],
     horizon: float,
 ) -> tuple[pd.DataFrame, Forecasts]:
     """Apply Bayes' rule to each feature. Depths are in walls, and rates in walls a year.
 
-    `paces` multiply each feature's past rate, and `stated` is the standard deviation that is
-    claimed for its latest reading.
+    `paces` multiply each feature's past rate, `stated` is the standard deviation that is claimed
+    for its latest reading, and `firm` comes from `is_firm`.
     """
     latest, rows = model.tools[-1], readings.rows[-1]
     tables = [tool.chances(each) for tool, each in zip(model.tools, readings.rows, strict=True)]
@@ -119,7 +120,7 @@ def posteriors(
     moments, quantiles = _posteriors(
         (paths, model.first, shifts, np.log(edges), model.tools[0].mismatched, unmatched),
         *readings.stacked(tables),
-        ratios[_is_confirmed(readings).astype(int), classes],
+        ratios[firm.astype(int), classes],
         paces,
         years,
     )
@@ -137,13 +138,12 @@ def posteriors(
     return features, Forecasts(years, STEP * quantiles).widened(shared)
 
 
-def _is_confirmed(readings: Readings) -> NDArray[np.bool_]:
-    """Tell which features two earlier runs or more have read as nearly deep."""
-    earlier = [
-        np.append([0.0, 0.0], rows.readings)[codes]
-        for rows, codes in zip(readings.rows[:-1], readings.patterns.T[1:], strict=False)
-    ]
-    return (np.array(earlier) >= _NEARLY_DEEP).sum(axis=0) >= 2
+def is_firm(earlier: Array) -> NDArray[np.bool_]:
+    """Tell which features the last two earlier runs both read as nearly deep, or none read at all.
+
+    The latest reading has no say, or a deeper one could get the lower estimate.
+    """
+    return ((earlier[:, -2:] >= _NEARLY_DEEP - 1e-9).sum(axis=1) == 2) | np.isnan(earlier[:, -1])
 
 
 def _least_ratios(tool: Tool, scale: float, share: float) -> Array:

@@ -14,13 +14,16 @@ from surrogate_rel.report.common.style import (
     GREY,
     MARKERS,
     Margins,
+    add_colour_bar,
+    add_legend,
     new_figure,
     plain,
     text_width,
 )
 
 # Blues up to the target and oranges beyond it, so that the target is the sharpest step.
-_RATIO_COLOURS = ("#f7fbff", "#c6dbef", "#6baed6", "#fdae6b", "#e6550d", "#a63603", "#4d1a00")
+# Each is darker than the one before, which keeps their order in grey.
+_RATIO_COLOURS = ("#f7fbff", "#deebf7", "#b3d3ea", "#f07f2e", "#cc4602", "#8c2d04", "#3d1400")
 _RATIO_STEPS = (0.01, 0.1, 1 + 1e-9, 10, 100, 1000)
 _URGENT = "#d7191c"
 _YEARS = "Years after the latest run"
@@ -29,13 +32,6 @@ _VIEWS = ("Without repairs", "With the programme")
 
 def _mark_reinspection(axes: Any, year: float) -> None:
     axes.axvline(year, color="black", linestyle="--", linewidth=1, label="Next inspection")
-
-
-def _colour_bar_axes(figure: Figure) -> Any:
-    """Return narrow axes in the right margin, as high as the panels together."""
-    panels, inch = figure.subplotpars, 1 / figure.get_figwidth()
-    height = panels.top - panels.bottom
-    return figure.add_axes((panels.right + 0.2 * inch, panels.bottom, 0.2 * inch, height))
 
 
 def heat_map(ratios: NDArray, extent: tuple[float, float, float, float]) -> Figure:
@@ -55,7 +51,7 @@ def heat_map(ratios: NDArray, extent: tuple[float, float, float, float]) -> Figu
     panels[1].set_xlabel("Distance (km)")
     panels[1].xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
     label = "Annual probability per km ÷ target (above 1: over)"
-    figure.colorbar(image, cax=_colour_bar_axes(figure), label=label, format="{x:,.4g}")
+    add_colour_bar(figure, image, label=label, format="{x:,.4g}")
     return figure
 
 
@@ -70,10 +66,10 @@ def unrolled_pipe(
     has_clock = not np.isnan(clock_hours).all()
     places = np.stack([distance_km, clock_hours if has_clock else depth_percent])
     size = 12 if len(distance_km) < 5000 else 4
-    figure, axes = new_figure(height=4.2, margins=Margins(left=1.15, right=1.05, top=0.45))
+    figure, axes = new_figure(height=4.2, margins=Margins(left=1.15, right=1.05, bottom=0.9))
     points = axes.scatter(
         *places[:, ~is_repaired], c=depth_percent[~is_repaired],
-        s=size, cmap="viridis_r", vmin=0, vmax=80, linewidths=0,
+        s=size, cmap="viridis_r", vmin=0, vmax=80, linewidths=0, rasterized=True,
     )  # fmt: skip
     marks = {"s": 4 * size, "linewidths": 0.9 if size > 4 else 0.3}
     axes.scatter(*places[:, is_repaired], marker="x", color=GREY, label="Already repaired", **marks)
@@ -88,14 +84,8 @@ def unrolled_pipe(
         axes.set_yticklabels(["12 (top)", "3", "6 (bottom)", "9", "12 (top)"])
     else:
         axes.set_ylabel("Depth (% of wall)")
-    figure.colorbar(
-        points,
-        cax=_colour_bar_axes(figure),
-        label="Depth (% of wall)",
-        extend="max",
-        ticks=range(0, 81, 20),
-    )
-    figure.legend(loc="upper left", ncols=2, frameon=False)
+    add_colour_bar(figure, points, label="Depth (% of wall)", extend="max", ticks=range(0, 81, 20))
+    add_legend(figure)
     return figure
 
 
@@ -105,7 +95,7 @@ def repairs_by_year(features: NDArray, digs: NDArray, worst: NDArray, reinspecti
     figure, (work, risk) = new_figure(2, height=5.6, margins=margins, sharex=True)
     for shift, counts, label, colour in (
         (-0.2, features, "Features", COLOURS[0]),
-        (0.2, digs, "Digs", COLOURS[1]),
+        (0.2, digs, "Digs", COLOURS[4]),  # much the lighter, so that they differ in grey
     ):
         # One stepped outline draws many times faster than a rectangle for each year.
         edges = (np.arange(len(counts))[:, None] + shift + [-0.2, 0.2]).ravel()
