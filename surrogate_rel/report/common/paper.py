@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,8 @@ _OWN_WIDTH, _SHARED_WIDTH = 2.6, 1.1
 # The share of the width that the names of rows may take.
 _NAMES_SHARE = 0.33
 _LINE_INCHES = 0.125
+# Text breaks after a space. A word that is too long breaks into its parts, and last into letters.
+_BREAKS = (r"[^ ]+ *(?:% *)?| +", r"[^_-]*[_-]|[^_-]+", r"\\\$|.")
 
 
 def finish(figure: Figure) -> Figure:
@@ -47,7 +50,7 @@ def _fit_to_width(figure: Figure, width: float) -> None:
         height = max(0.65 * row_height - 0.1, *(_wrap_names(axes, width) for axes in panels))
     else:
         height = min(0.45 + 0.8 * width / columns, 2.5 if rows == 1 else 2.0)
-    figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.03)
+    figure.set_layout_engine("constrained", h_pad=0.05, w_pad=0.03)
     figure.set_size_inches(width, rows * height + 0.15 + _gather_legends(figure, panels, width))
     for _ in range(2):  # wrapping takes room from the panels, which may call for more of it
         figure.draw_without_rendering()
@@ -55,7 +58,7 @@ def _fit_to_width(figure: Figure, width: float) -> None:
             _wrap_labels(axes)
     for text in figure.texts:
         length = figure.get_figheight() if text.get_rotation() else width
-        text.set_text(wrapped(text.get_text(), length - 0.2, _LABEL_POINTS))
+        text.set_text(_wrapped(text.get_text(), length - 0.2, _LABEL_POINTS))
     for axes in panels:
         _thin_ticks(axes)
 
@@ -104,7 +107,7 @@ def _wrap_names(axes: Any, width: float) -> float:
     """Wrap the names of a panel's rows, and return the height in inches that it then needs."""
     ticks = axes.get_yticks()
     names = axes.yaxis.get_major_formatter().format_ticks(ticks)
-    names = [wrapped(name, _NAMES_SHARE * width, _TICK_POINTS) for name in names]
+    names = [_wrapped(name, _NAMES_SHARE * width, _TICK_POINTS) for name in names]
     axes.set_yticks(ticks, names)
     lines = max((name.count("\n") + 1 for name in names), default=1)
     return 0.55 + len(names) * (0.03 + lines * _LINE_INCHES)
@@ -114,7 +117,7 @@ def _gather_legends(figure: Figure, panels: list[Any], width: float) -> float:
     """Put one legend below the panels in place of all others, and return its height in inches."""
     legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in panels))]
     entries = {
-        wrapped(text.get_text(), width - 0.7, _TICK_POINTS): handle
+        _wrapped(text.get_text(), width - 0.7, _TICK_POINTS): handle
         for legend in legends
         for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
     }
@@ -131,9 +134,9 @@ def _wrap_labels(axes: Any) -> None:
     width, height = axes.bbox.size / axes.figure.dpi
     titles = (text for text in axes.get_children() if isinstance(text, Text))
     for text in (axes.xaxis.label, *(each for each in titles if each not in axes.texts)):
-        text.set_text(wrapped(text.get_text(), width + 0.05, _LABEL_POINTS))
+        text.set_text(_wrapped(text.get_text(), width + 0.05, _LABEL_POINTS))
     label = axes.yaxis.label
-    label.set_text(wrapped(label.get_text(), height + 0.1, _LABEL_POINTS))
+    label.set_text(_wrapped(label.get_text(), height + 0.1, _LABEL_POINTS))
 
 
 def _thin_ticks(axes: Any) -> None:
@@ -148,17 +151,21 @@ def _thin_ticks(axes: Any) -> None:
         axes.xaxis.set_major_locator(FixedLocator([text.get_position()[0] for text in shown[::2]]))
 
 
-def wrapped(text: str, inches: float, points: float) -> str:
-    """Return text with its lines broken to a length, between words or the parts of a name."""
+def _wrapped(text: str, inches: float, points: float) -> str:
+    """Return text with its lines broken to a length."""
+
+    def pieces(part: str, level: int = 0) -> Iterator[str]:
+        if level == len(_BREAKS) or text_width(part.rstrip(), points) <= max(inches, level / 2):
+            yield part
+        else:
+            for each in re.findall(_BREAKS[level], part):
+                yield from pieces(each, level + 1)
+
     lines = []
     for given in text.split("\n"):
-        line = ""
-        for word in re.split(r"(?<=[ _-])(?=[^\d ])|(?<= )(?=\d)", given):
-            is_too_long = text_width(word.rstrip(), points) > max(inches, 1)
-            for piece in re.findall(r"\\\$|.", word) if is_too_long else [word]:
-                if line.strip() and text_width((line + piece).rstrip(), points) > inches:
-                    lines.append(line.rstrip())
-                    line = ""
-                line += piece
-        lines.append(line)
+        lines.append("")
+        for piece in pieces(given):
+            if lines[-1].strip() and text_width((lines[-1] + piece).rstrip(), points) > inches:
+                lines[-1:] = lines[-1].rstrip(), ""
+            lines[-1] += piece
     return "\n".join(lines)
