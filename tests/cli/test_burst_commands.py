@@ -1,7 +1,11 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
+
+import surrogate_rel as sr
+from surrogate_rel.corrosion.learning.models.from_source import train_burst_model
 
 PIPE = ("burst", "--diameter", "812.8", "--wall", "19.1", "--smys", "65ksi")
 DEFECT = (*PIPE, "--smts", "530.9", "--depth", "13.4", "--length", "8in")
@@ -106,3 +110,54 @@ def test_validate_scores_only_equations_on_a_few_tests(cli, repository, tmp_path
     assert result.exit_code == 0 and "too few to choose a model" in result.stdout
     models = json.loads((tmp_path / "results.json").read_text())["models"]
     assert {(each["scheme"], each["n"]) for each in models} == {("equation", count)}
+
+
+def test_train_on_tests_saves_a_model_that_validate_scores_on_other_tests(
+    cli, repository, tmp_path
+):
+    table, out = repository / "datasets" / "synthetic_burst_tests.csv", tmp_path / "trained"
+    trained = cli("train", table, "--refits", 20, "--repeats", 1, "--seed", 3, "--out", out)
+    assert trained.exit_code == 0 and "group left out" in trained.stdout
+    (saved,) = (out / "models").iterdir()
+    train_burst_model(table, refits=20, seed=3).save(tmp_path / "same.json")
+    assert (saved.name, saved.read_text()) == ("m5_dnv.json", (tmp_path / "same.json").read_text())
+
+    others = repository / "datasets" / "nizamani_2015.csv"
+    words = ("validate", others, "--score", saved, "--score", "gradient_boosting", "--out")
+    assert "is an input of this run" in cli(*words, out).stderr
+    assert cli(*words, tmp_path / "scored").exit_code == 0
+    own, shipped = sr.load_results(tmp_path / "scored").under("finished")
+    assert {own.name, shipped.name} == {"m5_dnv", "gradient_boosting_dnv"}
+
+
+def test_train_on_an_equation_reports_the_error_that_fresh_defects_show(cli, tmp_path):
+    choices = ("--model", "response_surface", "--samples", 1000, "--range", "d/t=0.2:0.7")
+    run = cli("train", "pcorrc", *choices, "--option", "coefficient=0.3", "--out", tmp_path)
+    assert run.exit_code == 0 and "too high, which is unsafe" in run.stdout
+    validation = sr.load_results(tmp_path)
+    (model,) = validation.models.values()
+    defects = {"diameter": 500, "wall": 10, "tensile_strength": 500, "length": 120}
+    defects["depth"] = np.linspace(2, 7, 20)
+    exact = sr.load_burst_model("pcorrc", {"coefficient": 0.3}).pressure(**defects)
+    assert model.ranges["d/t"] == (0.2, 0.7)
+    assert validation.best.score.cov == pytest.approx(model.held_out.cov)
+    np.testing.assert_allclose(model.pressure(**defects), exact, rtol=5 * model.held_out.cov)
+    assert list(sr.figures(validation)) == ["parity", "residuals"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("dvn",), "Did you mean 'dnv'"),
+        (("dnv", "--range", "d/t=0.1-0.8"), "NAME=LOW:HIGH"),
+        (("dnv", "--option", "flat"), "NAME=VALUE"),
+        (("dnv", "--repeats", 2), "needs a table of tests"),
+        (("dnv", "--out", "model.json"), "takes a folder"),
+        (("dnv", "--model", "sklearn.linear_model:Ridge", "--samples", 50), "cannot be saved"),
+        (("shipped",), "trained already"),
+    ],
+)
+def test_train_refuses_bad_input(cli, words, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = cli("train", *words)
+    assert result.exit_code == 2 and message in result.stderr

@@ -41,7 +41,7 @@ def command(
     ] = None,
     shape: Annotated[
         str | None,
-        typer.Option(help="The defect's shape, for each --model: natural (default) or flat."),
+        typer.Option(help="For each --model: natural (default), flat or unknown."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
 ) -> None:

@@ -18,9 +18,17 @@ from surrogate_rel.report.common.burst_figures import (
     use_length_scale,
 )
 from surrogate_rel.report.common.numbers import number
-from surrogate_rel.report.common.style import COLOURS, GREY, MARKERS, new_figure, plain
+from surrogate_rel.report.common.style import COLOURS, GREY, MARKERS, add_legend, new_figure, plain
 
-SCHEMES: dict[Scheme, str] = {"equation": "equation", "kfold": "10-fold", "group": "group left out"}
+SCHEMES: dict[Scheme, str] = {
+    "finished": "as it stands",
+    "equation": "equation",
+    "shape_kfold": "a bias for each shape, 10-fold",
+    "shape_group": "a bias for each shape, group left out",
+    "kfold": "10-fold",
+    "group": "group left out",
+}
+_HELD_OUT: tuple[Scheme, ...] = ("kfold", "group")
 _PANELS_ACROSS = 3
 _RATIO_TICKS = (0.1, 0.2, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10)
 
@@ -29,23 +37,23 @@ def ranking_figure(validation: Validation) -> Figure:
     """Each model's typical error under each scheme, beside the best equation's."""
     learned = [each.name for each in validation.under(validation.strictest)]
     figure, axes = new_figure(height=1.3 + 0.24 * len(learned))
-    for index, scheme in enumerate(list(SCHEMES)[1:]):
+    for index, scheme in enumerate(_HELD_OUT):
         found = {each.name: 100 * each.log_error for each in validation.under(scheme)}
         if found:
             style = {"color": COLOURS[index], "marker": MARKERS[index], "label": SCHEMES[scheme]}
             axes.scatter([found[name] for name in learned], range(len(learned)), **style)
-    equation = validation.under("equation")[0]
-    label = f"best equation ({plain(equation.name)}), bias removed"
-    axes.axvline(100 * equation.log_error, color=GREY, linestyle="--", label=label)
+    rival = validation.rival
+    label = f"best equation ({plain(rival.name)}), bias removed"
+    axes.axvline(100 * rival.log_error, color=GREY, linestyle="--", label=label)
     axes.set_yticks(range(len(learned)), [plain(name, 40) for name in learned])
     axes.set(xlabel="Typical error (%)", xlim=(0, None), ylim=(len(learned) - 0.4, -0.6))
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    add_legend(figure)
     return figure
 
 
 def parity_figure(predictions: Sequence[Predictions]) -> Figure:
     """Predicted against measured, one panel for each model; of 10-fold, the first repeat."""
-    across = min(len(predictions), _PANELS_ACROSS)
+    across = 2 if len(predictions) == 4 else min(len(predictions), _PANELS_ACROSS)
     down = -(-len(predictions) // across)
     figure, grid = new_figure(
         down, across, width=0.6 + 2.8 * across, height=0.4 + 2.8 * down, squeeze=False
@@ -99,10 +107,7 @@ def residual_figure(tests: BurstTests, predictions: Sequence[Predictions]) -> Fi
     first.set_ylim(min(low, 0.68), max(high, 1.55))
     first.yaxis.set_minor_locator(NullLocator())
     if tests.defect_types is not None or tests.shapes is not None:
-        handles, labels = first.get_legend_handles_labels()
-        figure.legend(
-            handles, labels, loc="outside upper center", ncols=4, frameon=False, fontsize=9
-        )
+        add_legend(figure)
     return figure
 
 

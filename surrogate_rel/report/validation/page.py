@@ -1,12 +1,19 @@
 """The model-validation report."""
 
+from functools import partial
+
 import pandas as pd
 
 from surrogate_rel.corrosion.learning.models.checks import NOTABLE_RISE, OUTLIER_DEVIATIONS
 from surrogate_rel.corrosion.learning.models.fitted import FittedModel
-from surrogate_rel.corrosion.learning.validation.cross_validation import Predictions
-from surrogate_rel.corrosion.learning.validation.recommendation import recommend
+from surrogate_rel.corrosion.learning.validation.cross_validation import (
+    FEWEST_OF_A_SHAPE,
+    Predictions,
+    Scheme,
+)
+from surrogate_rel.corrosion.learning.validation.recommendation import SYNTHETIC, recommend
 from surrogate_rel.corrosion.learning.validation.result import Validation
+from surrogate_rel.errors import InputError
 from surrogate_rel.files import versions
 from surrogate_rel.report.common.page import (
     Block,
@@ -26,46 +33,81 @@ from surrogate_rel.report.validation import figures, tables
 from surrogate_rel.tables.table import name_rows
 
 _MOST_LABELS = 40
+_MOST_LINES_SHOWN = 60
 _PANELS_ON_A_PAGE = 9
 #: What the report may write. A file of the user's by such a name is refused before any work.
 FILE_NAMES = report_names("parity parity-all-* residuals ranking")
 
 
 def validation_page(validation: Validation) -> Page:
-    """Return the report: scores first, then what they hide, and last the recommendation."""
+    """Return the report: the recommendation first, then the scores, and then what they hide."""
     tests = validation.tests
-    kind = "synthetic tests" if tests.synthetic else "tests"
+    if not tests.defects:
+        raise InputError(
+            "this validation was read from the folder of an earlier release, which does not hold "
+            "the tests' sizes. Open the report.html there, or validate the table again."
+        )
+    subtitle = f"{tests.source} · seed {validation.seed}"
+    if validation.is_of_a_model:
+        return Page(f"{validation.best.name} against its source", _stand_in(validation), subtitle)
     return Page(
-        f"Burst models against {len(tests)} {kind}",
+        f"Burst models against {len(tests)} {'synthetic ' * tests.synthetic}tests",
         [
-            Section("The tests", _tests(validation)),
+            Section("Recommendation", _opening(validation)),
             Section("Scores", _scores(validation)),
             Section("By shape", _shapes(validation)),
-            Section("Predicted against measured", _plots(validation)),
+            Section("Trends that the models miss", _plots(validation)),
             Section("By defect type and by group", _breakdowns(validation)),
             Section("Model error", _model_errors(validation)),
             Section("Where a model is unphysical", _rises(validation)),
             Section("Outliers and duplicates", _suspects(validation)),
-            Section("Rules of the model trees", _rules(validation)),
-            Section("Recommendation", [Paragraph(text) for text in recommend(validation)]),
+            Section("What the learners found", _rules(validation)),
+            Section("The tests", _tests(validation)),
         ],
-        f"{tests.source} · seed {validation.seed}",
+        subtitle,
     )
+
+
+def _stand_in(validation: Validation) -> list[Section]:
+    """Return the sections for a surrogate of another model, which has no rivals."""
+    scores = tables.score_table([validation.best])
+    caption = "Measured stands for the source's value. Unsafe is the share predicted too high."
+    return [
+        Section("Verdict", _opening(validation)),
+        Section("Scores", [Table(scores, caption), _residuals(validation)]),
+        Section("Where it is unphysical", _rises(validation)),
+        Section("What the learner found", _rules(validation)),
+    ]
+
+
+def _opening(validation: Validation) -> list[Block]:
+    """Return the verdict and the parity plot, and below them the reservations."""
+    blocks: list[Block] = [Notice(text, "danger", "No result") for text in validation.failures]
+    paragraphs = [each for each in recommend(validation) if each != SYNTHETIC]
+    if validation.tests.synthetic and not validation.is_of_a_model:
+        blocks.append(Notice(SYNTHETIC, "warning", "Synthetic"))
+    finished = [] if validation.is_of_a_model else validation.under("finished")
+    panels = _strictest(validation)
+    caption = "Points above the line are unsafe; a cross is off the chart."
+    if not validation.is_of_a_model:
+        caption = f"The best of each kind{', and each finished model' * bool(finished)}. {caption}"
+    return [
+        *blocks,
+        *map(Paragraph, paragraphs[: 1 + len(finished)]),
+        Picture(partial(figures.parity_figure, [*finished, *panels]), caption, "parity"),
+        *map(Paragraph, paragraphs[1 + len(finished) :]),
+    ]
 
 
 def _tests(validation: Validation) -> list[Block]:
     tests = validation.tests
-    blocks: list[Block] = [Notice(text, "danger", "No result") for text in validation.failures]
-    if tests.synthetic:
-        blocks.append(Notice("This table was generated, not measured.", "warning", "Synthetic"))
     groups = (
         ""
         if tests.groups is None
         else f" in {len(set(tests.groups))} groups by '{tests.group_column}'"
     )
-    blocks.append(Paragraph(f"Every model is scored on the same {len(tests)} tests{groups}."))
     beyond = [f"{name} ({count})" for name, count in validation.outside_validity.items() if count]
-    notes = [f"Tests scored beyond an equation's range: {', '.join(beyond)}."] if beyond else []
+    notes = [f"Tests scored beyond a model's range: {', '.join(beyond)}."] if beyond else []
     notes += dict.fromkeys(
         caution
         for model in validation.models.values()
@@ -76,7 +118,7 @@ def _tests(validation: Validation) -> list[Block]:
     notes.insert(0, f"Read: {', '.join(read)}.")
     installed = pd.DataFrame([versions()])
     return [
-        *blocks,
+        Paragraph(f"Every model is scored on the same {len(tests)} tests{groups}."),
         Bullets([*validation.messages, *notes]),
         Details("Versions", [Table(installed)]),
     ]
@@ -88,35 +130,49 @@ def _scores(validation: Validation) -> list[Block]:
             "Bias and CoV are the mean and the coefficient of variation of measured over predicted "
             "pressure: a bias above 1 is conservative. Unsafe is the share predicted too high, "
             "which is about half for a model without bias. Typical error is the root mean square "
-            "of log(measured / predicted) on held-out tests, and sets the order. The last column "
-            "should be near 90 %."
+            "of log(measured / predicted) on held-out tests, and sets the order. The 90 % "
+            "interval should have one test in twenty on either side of it."
         )
     ]
     if validation.under("kfold"):
         caption = "Lower is better. A wide gap between the marks means that a model memorises."
         caption = caption if validation.under("group") else "Lower is better."
-        blocks.append(Picture(figures.ranking_figure(validation), caption, "ranking"))
+        blocks.append(Picture(partial(figures.ranking_figure, validation), caption, "ranking"))
     held_out = "each group" if validation.under("group") else "each fold"
-    blocks += [
-        Heading("Equations"),
-        Table(
-            tables.score_table(validation.under("equation")),
-            "Each equation as it stands. For the last two columns its bias and scatter are fitted "
-            f"without {held_out} in turn.",
+    rounds = len(validation.best.predicted)
+    captions: dict[Scheme, tuple[str, str]] = {
+        "finished": (
+            "Finished models",
+            "Each as it stands, with its own interval. One without a scatter is given an interval "
+            "as an equation is. A test that a model was fitted to flatters it.",
         ),
-    ]
-    if learned := validation.under("kfold"):
-        caption = (
-            f"Rounds: {len(learned[0].predicted)}. A name ends with the equation that is corrected,"
-            " or with 'raw'. Scaling, tuning and the scatter are all fitted inside each fold."
-        )
-        blocks += [Heading("Learned models, 10-fold"), Table(tables.score_table(learned), caption)]
-    if unseen := validation.under("group"):
-        caption = "The fairer guide to a pipe that was not among the tests."
-        blocks += [
-            Heading("Learned models, one group left out"),
-            Table(tables.score_table(unseen), caption),
-        ]
+        "equation": (
+            "Equations",
+            "Each equation as it stands. For the last three columns its bias and scatter are "
+            f"fitted without {held_out} in turn.",
+        ),
+        "shape_kfold": (
+            "Equations with a bias for each shape, 10-fold",
+            "Each shape's bias and scatter are fitted inside each fold. A shape with fewer than "
+            f"{FEWEST_OF_A_SHAPE} tests there takes those of all the tests.",
+        ),
+        "shape_group": (
+            "Equations with a bias for each shape, one group left out",
+            "A shape that only one group has gets no bias of its own while that group is out.",
+        ),
+        "kfold": (
+            "Learned models, 10-fold",
+            f"Rounds: {rounds}. A name ends with the equation that is corrected, or with 'raw'. "
+            "Scaling, tuning and the scatter are all fitted inside each fold.",
+        ),
+        "group": (
+            "Learned models, one group left out",
+            "The fairer guide to a pipe that was not among the tests.",
+        ),
+    }
+    for scheme, (title, caption) in captions.items():
+        if found := validation.under(scheme):
+            blocks += [Heading(title), Table(tables.score_table(found), caption)]
     return blocks
 
 
@@ -132,7 +188,10 @@ def _shapes(validation: Validation) -> list[Block]:
     caption = "Bias · CoV · share in the 90 % interval. Learned models: {}."
     strictest = validation.strictest
     blocks: list[Block] = [
-        Paragraph("The learned models are told each test's shape. The equations know none."),
+        Paragraph(
+            "The learned models are told each test's shape. So is an equation whose name ends in "
+            "by_shape, which has a bias for each."
+        ),
         Table(tables.shape_table(validation), caption.format(figures.SCHEMES[strictest])),
     ]
     if strictest == "group":
@@ -145,34 +204,25 @@ def _strictest(validation: Validation) -> list[Predictions]:
     return [validation.find(each.name, "group") or each for each in validation.leaders]
 
 
+def _residuals(validation: Validation) -> Picture:
+    shown = validation.leaders[:2]
+    if not validation.is_of_a_model:
+        shown = [*validation.under("finished"), *shown]
+    caption = "A slope here is a trend that the model misses. Points below the line are unsafe."
+    return Picture(partial(figures.residual_figure, validation.tests, shown), caption, "residuals")
+
+
 def _plots(validation: Validation) -> list[Block]:
-    leaders = validation.leaders
-    panels = leaders + _strictest(validation)[1:] if validation.under("group") else leaders
-    others = validation.under("equation")[1:]
-    if validation.under("group") and others:
-        panels.insert(len(leaders), others[0])  # keeps each learned model above itself
-    blocks: list[Block] = [
-        Picture(
-            figures.parity_figure(panels),
-            "The best of each kind. Points above the line are unsafe; a cross is off the chart.",
-            "parity",
-        ),
-        Picture(
-            figures.residual_figure(validation.tests, leaders[:2]),
-            "A slope here is a trend that the model misses. Points below the line are unsafe.",
-            "residuals",
-        ),
-    ]
     everything = [*validation.under("equation"), *validation.under("kfold")]
     pictures: list[Block] = [
         Picture(
-            figures.parity_figure(everything[start : start + _PANELS_ON_A_PAGE]),
+            partial(figures.parity_figure, everything[start : start + _PANELS_ON_A_PAGE]),
             f"Every model, part {part}.",
             f"parity-all-{part}",
         )
         for part, start in enumerate(range(0, len(everything), _PANELS_ON_A_PAGE), 1)
     ]
-    return [*blocks, Details("Parity plots of every model", pictures)]
+    return [_residuals(validation), Details("Parity plots of every model", pictures)]
 
 
 def _breakdowns(validation: Validation) -> list[Block]:
@@ -188,7 +238,8 @@ def _breakdowns(validation: Validation) -> list[Block]:
         scheme = figures.SCHEMES[predictions[-1].scheme]
         learned = f" Learned models: {scheme}." if len(predictions) > 1 else ""
         caption = f"Bias · CoV · share in the 90 % interval.{learned}"
-        table = Table(tables.label_table(title, labels, predictions), caption)
+        shown = [*validation.under("finished"), *predictions]
+        table = Table(tables.label_table(title, labels, shown), caption)
         blocks.append(table if len(table.frame) <= _MOST_LABELS else Details(title, [table]))
     return blocks
 
@@ -252,11 +303,16 @@ def _suspects(validation: Validation) -> list[Block]:
 
 
 def _rules(validation: Validation) -> list[Block]:
-    blocks: list[Block] = [
-        block
-        for model in validation.models.values()
-        if isinstance(model, FittedModel) and (rules := model.rules())
-        for block in (Heading(model.name), Listing(rules))
-    ]
-    key = "P is the burst pressure and z = L²/(Dt). Logarithms are natural; units are mm and MPa."
-    return [Paragraph(key), *blocks] if blocks else []
+    learned = [each for each in validation.models.values() if isinstance(each, FittedModel)]
+    verdicts = [each.verdict for each in learned if each.verdict]
+    blocks: list[Block] = [Bullets(verdicts)] if verdicts else []
+    trees = {each.name: rules for each in learned if (rules := each.rules())}
+    if trees:
+        key = "P is the burst pressure and z = L²/(Dt). Logarithms are natural; units: mm and MPa."
+        blocks.append(Paragraph(key))
+    for name, rules in trees.items():
+        if rules.count("\n") > _MOST_LINES_SHOWN:
+            blocks.append(Details(f"The rules of {name}", [Listing(rules)]))
+        else:
+            blocks += [Heading(name), Listing(rules)]
+    return blocks

@@ -7,25 +7,34 @@ import pandas as pd
 
 from surrogate_rel.corrosion.learning.data.folds import positions_by_label
 from surrogate_rel.corrosion.learning.models.checks import NOTABLE_RISE, Rise
-from surrogate_rel.corrosion.learning.validation.cross_validation import Predictions, Scheme
+from surrogate_rel.corrosion.learning.validation.cross_validation import (
+    SHAPE_SCHEMES,
+    Predictions,
+    Scheme,
+)
+from surrogate_rel.corrosion.learning.validation.finished import label
 from surrogate_rel.corrosion.learning.validation.result import Validation
 from surrogate_rel.report.common.numbers import MISSING, number, percent
 
 
 def score_table(predictions: Sequence[Predictions]) -> pd.DataFrame:
-    """Return one row of figures for each model."""
-    return pd.DataFrame(
+    """Return one row of figures for each model, without the columns that none of them has."""
+    frame = pd.DataFrame(
         {
             "Model": each.name,
             "Bias": number(each.score.bias, ".3f"),
             "CoV": number(each.score.cov, ".3f"),
             "R²": number(each.score.r2, ".3f"),
+            "RMSE (MPa)": number(each.score.rmse, ".2f"),
+            "MAE (MPa)": number(each.score.mae, ".2f"),
             "Unsafe": percent(each.score.unsafe_share, ".0f"),
             "Typical error": percent(each.log_error),
             "In 90 % interval": percent(each.coverage, ".0f"),
+            "Below it": percent(each.below, ".0f"),
         }
         for each in predictions
     )
+    return frame.loc[:, (frame != MISSING).any()]
 
 
 def model_error_table(predictions: Sequence[Predictions]) -> pd.DataFrame:
@@ -46,26 +55,35 @@ def model_error_table(predictions: Sequence[Predictions]) -> pd.DataFrame:
 def label_table(title: str, labels: np.ndarray, predictions: Sequence[Predictions]) -> pd.DataFrame:
     """Return bias, CoV and coverage of a few models, for the tests of each label."""
     rows = []
-    for label, positions in positions_by_label(labels).items():
-        row = {title: label, "Tests": str(len(positions))}
+    for value, positions in positions_by_label(labels).items():
+        row = {title: value, "Tests": str(len(positions))}
         for each in predictions:
-            row[each.name] = _in_brief(each.among(positions))
+            row[_name(each)] = _in_brief(each.among(positions))
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def shape_table(validation: Validation, scheme: Scheme | None = None) -> pd.DataFrame:
-    """Return every equation's figures for each shape, and every learned model's under a scheme."""
-    schemes: tuple[Scheme, ...] = (scheme or validation.strictest, "equation")
+    """Return each model's figures for each shape; for those that are fitted, under a scheme.
+
+    Of the equations with a bias for each shape, only the best is shown.
+    """
+    scheme = scheme or validation.strictest
+    learned = [] if scheme == "equation" else validation.under(scheme)
+    by_shape = validation.under(SHAPE_SCHEMES.get(scheme, "shape_kfold"))[:1]
+    shown = (*validation.under("finished"), *learned, *by_shape, *validation.under("equation"))
     return pd.DataFrame(
-        {"Model": each.name}
+        {"Model": _name(each)}
         | {
             f"{shape.capitalize()} ({chosen.sum()})": _in_brief(each.among(chosen))
             for shape, chosen in validation.tests.by_shape().items()
         }
-        for name in dict.fromkeys(schemes)
-        for each in validation.under(name)
+        for each in shown
     )
+
+
+def _name(predictions: Predictions) -> str:
+    return label(predictions.name) if predictions.scheme == "finished" else predictions.name
 
 
 def _in_brief(part: Predictions) -> str:

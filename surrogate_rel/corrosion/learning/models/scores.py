@@ -17,7 +17,8 @@ class Score:
     """Figures of measured over predicted pressure, for `n` tests.
 
     `bias` and `cov` are that ratio's mean and coefficient of variation, `r2` is of the pressures,
-    and `unsafe_share` is the share predicted too high. `log_mean` and `log_std` describe the
+    and so are `rmse` and `mae`, the root mean square and the mean absolute error, in MPa.
+    `unsafe_share` is the share predicted too high. `log_mean` and `log_std` describe the
     lognormal fitted to the ratio; `observed_low` is the ratio's 5 % point, and `lowest` its least.
     What too few tests cannot give is NaN.
     """
@@ -31,6 +32,8 @@ class Score:
     log_std: float
     observed_low: float
     lowest: float
+    rmse: float = np.nan
+    mae: float = np.nan
 
     @property
     def fitted_low(self) -> float:
@@ -50,15 +53,17 @@ def score(measured: Array, predicted: Array) -> Score:
     ratios, count = measured / predicted, len(measured)
     # Repeats add no tests, so Bessel's correction counts each test once.
     bessel = np.sqrt(count / (count - 1)) if count > 1 else np.nan
-    spread = measured.var()
+    spread, errors = measured.var(), measured - predicted
     return Score(
         n=count,
         bias=float(ratios.mean()),
         cov=float(bessel * ratios.std() / ratios.mean()),
-        r2=float(1 - np.mean((measured - predicted) ** 2) / spread) if spread > 1e-20 else np.nan,
+        r2=float(1 - np.mean(errors**2) / spread) if spread > 1e-20 else np.nan,
         unsafe_share=float(np.mean(ratios < 1)),
         log_mean=float(np.log(ratios).mean()),
         log_std=float(bessel * np.log(ratios).std()),
         observed_low=float(np.quantile(ratios, (1 - COVERAGE) / 2)),
         lowest=float(ratios.min()),
+        rmse=float(np.sqrt(np.mean(errors**2))),
+        mae=float(np.abs(errors).mean()),
     )

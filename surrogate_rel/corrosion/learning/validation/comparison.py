@@ -12,33 +12,44 @@ import numpy as np
 from sklearn import config_context
 from threadpoolctl import threadpool_limits
 
-from surrogate_rel.corrosion.burst.model import BurstModel
+from surrogate_rel.corrosion.burst.model import BurstModel, Equation
 from surrogate_rel.corrosion.burst.registry import equation_names, make_equation
 from surrogate_rel.corrosion.learning.data import folds
 from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
 from surrogate_rel.corrosion.learning.data.shapes import SHAPES
 from surrogate_rel.corrosion.learning.models.checks import find_rises
 from surrogate_rel.corrosion.learning.models.fitted import FittedModel
+from surrogate_rel.corrosion.learning.models.from_source import REFITS
 from surrogate_rel.corrosion.learning.models.training import (
+    CONSTANT,
     FEWEST_TESTS,
     LEARNERS,
     POWER_LAW,
     Recipe,
     are_enough,
+    as_named,
+    learner_name,
     train,
 )
 from surrogate_rel.corrosion.learning.validation.cross_validation import (
     Predictions,
     Scheme,
     join_repeats,
+    predict_by_shape,
     predict_equation,
     predict_held_out,
+)
+from surrogate_rel.corrosion.learning.validation.finished import (
+    Given,
+    label,
+    named_models,
+    require_inputs,
+    score_finished,
 )
 from surrogate_rel.corrosion.learning.validation.result import Validation
 from surrogate_rel.errors import InputError, MethodError, located
 from surrogate_rel.reliability.execution.workers import run_tasks
 from surrogate_rel.reliability.settings import require_count
-from surrogate_rel.surrogates.regressors.registry import regressor_name
 
 BASES = ("modified_b31g", "dnv")
 REPEATS = 5
@@ -50,13 +61,17 @@ Plan = Mapping[Scheme, Sequence[Sequence[folds.Split]]]
 # Below this many folds in all, starting worker processes costs more than it saves.
 _WORTH_PROCESSES = 300
 _FEWEST_TO_TRAIN_ON = 6
+# Many tests make each refit slow, and leave little uncertainty for refits to show.
+_MOST_FOR_ALL_REFITS, _FEWER_REFITS = 300, 20
 
 
 def validate(
     tests: BurstTests,
     *,
     learners: Sequence[Any] = tuple(LEARNERS),
-    bases: Sequence[str] | None = None,
+    bases: Sequence[Given] | None = None,
+    models: Sequence[Given] | Mapping[str, Given] = (),
+    inputs: str | Sequence[str] | None = None,
     repeats: int | None = None,
     seed: int = 0,
     jobs: int | None = 1,
@@ -66,7 +81,8 @@ def validate(
 
     Each learner is scored as a correction to each equation in `bases`, and on the raw inputs.
     Learned models are scored only on tests that they have not seen: by repeated 10-fold
-    cross-validation and, where the tests have groups, with one group left out at a time.
+    cross-validation and, where the tests have groups, with one group left out at a time. Where the
+    tests have shapes, each equation also meets those folds with a bias for each shape.
 
     Parameters
     ----------
@@ -76,9 +92,15 @@ def validate(
     learners : sequence, default all five built-in learners
         Each is "m5", "gradient_boosting", "response_surface", "kriging", "power_law",
         "module:factory", a scikit-learn regressor or a function that returns one.
-    bases : sequence of str, optional
+    bases : sequence of str or BurstModel, optional
         The equations to correct. By default they are "modified_b31g" and "dnv", as far as the
-        table has the strengths that they need.
+        table has the strengths that they need. A model of your own is also scored as it stands.
+    models : sequence or mapping, optional
+        Finished models, to be scored as they stand under the scheme "finished". Each is a saved
+        file, whose stem is its name, a `BurstModel`, "learned", or a shipped learner such as "m5".
+        A mapping gives them names. With ``learners=[]`` nothing is learned beside them.
+    inputs : str or sequence of str, optional
+        What the corrections see, as for `train_burst_model`.
     repeats : int, optional
         The rounds of 10-fold, from 1 to 100. By default there are 5, or as few as give 1,500
         predictions: one round is enough for 1,500 tests.
@@ -93,12 +115,13 @@ def validate(
     -------
     Validation
         The scores, every held-out prediction, and each model fitted to all the tests. A learner
-        that cannot be fitted is named in its `failures`, and the others keep their results.
+        that cannot be fitted, or a model that cannot be scored, is named in its `failures`, and
+        the others keep their results.
 
     Raises
     ------
     InputError
-        If a learner or an equation is unknown, or the table lacks a strength that a base needs.
+        If a learner or a model is unknown, or the table lacks a strength that a model needs.
 
     See Also
     --------
@@ -116,15 +139,37 @@ def validate(
     >>> round(validation.find("dnv", "equation").score.bias, 2)
     1.1
     """
+    equations = _equations(tests)[0]
+    with located("models"):
+        finished = named_models(models)
+    with located("base"):
+        chosen = [name for name in BASES if name in equations] if bases is None else bases
+        corrected = named_models([each for each in chosen if each != "none"])
+    recipes = _recipes(tests, learners, list(corrected.values()), inputs)
+    # A correction is worth having only if it beats what it corrects, so that is scored too.
+    own = {name: each for name, each in corrected.items() if not isinstance(each, Equation)}
+    return score_models(tests, recipes, own | finished, repeats, seed, jobs, progress)
+
+
+def score_models(
+    tests: BurstTests,
+    recipes: Sequence[Recipe],
+    finished: Mapping[str, BurstModel],
+    repeats: int | None,
+    seed: int,
+    jobs: int | None,
+    progress: Callable[[str, float], None],
+) -> Validation:
+    """Score the equations, these recipes and these finished models, all on the same folds."""
     if repeats is None:
         repeats = min(REPEATS, math.ceil(_ENOUGH_PREDICTIONS / len(tests)))
     repeats = require_count("repeats", repeats, most=100)
     seed = require_count("seed", seed, least=0, most=2**64 - 1)
     jobs = None if jobs is None else require_count("jobs", jobs)
-    generator = np.random.default_rng(seed)
+    for name, model in finished.items():
+        require_inputs(name, model, tests)
     equations, messages = _equations(tests)
-    recipes = _recipes(tests, learners, bases, equations)
-    plan = _plan(tests, repeats, generator)
+    plan = _plan(tests, repeats, np.random.default_rng(seed))
     messages += [*_limitations(tests, plan), *_lonely_shapes(tests, plan)]
     held_out = plan.get("group", plan["kfold"])[0]
     predictions = [predict_equation(each, tests, held_out) for each in equations.values()]
@@ -135,14 +180,29 @@ def validate(
         else:
             models[outcome[0].name] = outcome[0]
             predictions += outcome[1]
+    if len(tests.by_shape()) > 1 and are_enough(tests):
+        predictions += [
+            predict_by_shape(each, tests, *rounds)
+            for each in equations.values()
+            for rounds in plan.items()
+        ]
+    rises = {name: find_rises(model, tests) for name, model in models.items()}
+    outside = {name: int(np.sum(~each.valid(**tests.defects))) for name, each in equations.items()}
+    for name, model in finished.items():
+        try:
+            found, rises[label(name)], outside[label(name)] = score_finished(
+                name, model, tests, held_out
+            )
+            predictions.append(found)
+        except MethodError as error:
+            failures.append(str(error))
     return Validation(
         tests=tests,
         predictions=tuple(predictions),
         models=models,
-        rises={name: find_rises(model, tests) for name, model in models.items()},
-        outside_validity={
-            name: int(np.sum(~each.valid(**tests.defects))) for name, each in equations.items()
-        },
+        finished=finished,
+        rises=rises,
+        outside_validity=outside,
         messages=(*tests.messages(), *messages),
         failures=tuple(failures),
         seed=seed,
@@ -159,18 +219,17 @@ def _equations(tests: BurstTests) -> tuple[dict[str, BurstModel], list[str]]:
 def _recipes(
     tests: BurstTests,
     learners: Sequence[Any],
-    bases: Sequence[str] | None,
-    equations: Mapping[str, BurstModel],
+    bases: Sequence[BurstModel],
+    inputs: str | Sequence[str] | None,
 ) -> list[Recipe]:
     _refuse_namesakes(learners)
-    names = [name for name in BASES if name in equations] if bases is None else bases
-    with located("base"):
-        corrected = [make_equation(name) for name in names if name != "none"]
     recipes = {
         recipe.name: recipe
-        for base in (*corrected, None)
-        for recipe in (Recipe(learner, base, Path()) for learner in learners)
-        if base or recipe.learner != POWER_LAW
+        for base in (*bases, None)
+        for learner in learners
+        # Beside corrections, the model without a base stays the yardstick that it is by default.
+        for recipe in [Recipe(learner, base, Path(), inputs if base or not bases else None)]
+        if base or recipe.learner not in (POWER_LAW, CONSTANT)
     }
     for recipe in recipes.values():
         recipe.new_regressor()
@@ -185,8 +244,8 @@ def _refuse_namesakes(learners: Sequence[Any]) -> None:
     """Results are kept by name, so a second learner of one name would take the first's place."""
     first: dict[str, Any] = {}
     for learner in learners:
-        name = regressor_name(learner)
-        if first.setdefault(name, learner) != learner:
+        name = learner_name(learner)
+        if first.setdefault(name, as_named(learner)) != as_named(learner):
             raise InputError(
                 f"two learners are called '{name}'. Give each as a function with a name of its own "
                 "that returns the regressor."
@@ -253,8 +312,11 @@ def _learn_all(
     ]
     tasks = [partial(_attempt, step, recipe) for recipe in recipes for step in steps]
     # Small fits spend their time in Python, so threads would only queue. A user's own regressor
-    # stays in this process, where its module has been imported.
-    is_built_in = all(recipe.learner_name in LEARNERS for recipe in recipes)
+    # or base stays in this process, where its module has been imported.
+    is_built_in = all(
+        recipe.learner_name in LEARNERS and isinstance(recipe.base, Equation | None)
+        for recipe in recipes
+    )
     fold_count = len(recipes) * sum(len(held_out) for _, held_out in rounds)
     is_spread = is_built_in and fold_count >= _WORTH_PROCESSES
     workers = min(jobs or joblib.cpu_count(), len(tasks)) if is_spread else 1
@@ -276,7 +338,9 @@ def _learn_all(
 
 
 def _fit_to_all(recipe: Recipe, tests: BurstTests, seed: int) -> FittedModel:
-    return train(recipe, tests, np.random.default_rng(seed)).model
+    """Refits give a study that names the saved model its interval, but only some are cheap."""
+    refits = REFITS if len(tests) <= _MOST_FOR_ALL_REFITS else _FEWER_REFITS
+    return train(recipe, tests, np.random.default_rng(seed), refits * recipe.is_constrained).model
 
 
 def _attempt(step: Callable[[Recipe], Any], recipe: Recipe) -> Any:

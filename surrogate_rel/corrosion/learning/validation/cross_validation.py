@@ -1,9 +1,9 @@
 """Predictions of tests by models that have not seen them, with their prediction intervals."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,11 @@ from surrogate_rel.corrosion.learning.models.fitted import FittedModel
 from surrogate_rel.corrosion.learning.models.scores import COVERAGE, HALF_WIDTH, Score, score
 from surrogate_rel.corrosion.learning.models.training import Recipe, out_of_fold
 
-Scheme: TypeAlias = Literal["equation", "kfold", "group"]
+Scheme: TypeAlias = Literal["equation", "finished", "shape_kfold", "shape_group", "kfold", "group"]
+#: The schemes of equations with a bias for each shape, by the scheme whose folds they meet.
+SHAPE_SCHEMES: dict[Scheme, Scheme] = {"kfold": "shape_kfold", "group": "shape_group"}
+#: A shape with fewer tests than this takes the bias and the scatter of all the tests.
+FEWEST_OF_A_SHAPE = 5
 # To learn a fold's scatter, the folds are gathered into this many blocks (see `_inner_splits`).
 # More blocks leave more tests to each inner fit, but the number of fits grows with their square.
 # Groups differ in size, so they get more blocks.
@@ -31,7 +35,8 @@ class Predictions:
     """One model's predictions under one scheme, with one row for each repeat.
 
     `centre` and `half_width` (in logarithms) give each test's 90 % prediction interval, made
-    without that test. For an equation, `centre` is its prediction with the bias taken out.
+    without that test. For an equation, `centre` is its prediction with the bias taken out. Where a
+    model scatters less on the strong side, the interval reaches up by `half_width_above` instead.
     """
 
     name: str
@@ -42,6 +47,7 @@ class Predictions:
     predicted: Array
     centre: Array
     half_width: Array
+    half_width_above: Array | None = None
 
     @cached_property
     def score(self) -> Score:
@@ -64,24 +70,67 @@ class Predictions:
         return float(np.sqrt(self.losses.mean()))
 
     @property
+    def interval(self) -> tuple[Array, Array]:
+        """The ends of each test's 90 % interval, in MPa."""
+        above = self.half_width if self.half_width_above is None else self.half_width_above
+        return self.centre * np.exp(-self.half_width), self.centre * np.exp(above)
+
+    @property
     def coverage(self) -> float:
         """The share of tests inside their 90 % interval."""
-        excess = np.abs(np.log(self.measured / self.centre)) - self.half_width
-        return np.nan if np.isnan(excess).any() else float(np.mean(excess <= 0))
+        low, high = self.interval
+        inside = (low <= self.measured) & (self.measured <= high)
+        return np.nan if np.isnan(low).any() else float(inside.mean())
+
+    @property
+    def below(self) -> float:
+        """The share of tests that burst below their 90 % interval: the side that is unsafe."""
+        low, _ = self.interval
+        return np.nan if np.isnan(low).any() else float(np.mean(self.measured < low))
 
     def among(self, chosen: NDArray[np.bool_] | Positions) -> "Predictions":
         """Return the predictions of the tests that a mask or some positions choose."""
-        arrays = ("measured", "predicted", "centre", "half_width")
-        return replace(self, **{name: getattr(self, name)[..., chosen] for name in arrays})
+        parts = {name: each[..., chosen] for name, each in _arrays(self).items()}
+        return replace(self, measured=self.measured[chosen], **parts)
+
+
+def _arrays(predictions: Predictions) -> dict[str, Any]:
+    """Return the fields that have a row for each repeat."""
+    names = ("predicted", "centre", "half_width", "half_width_above")
+    return {name: each for name in names if (each := getattr(predictions, name)) is not None}
 
 
 def join_repeats(repeats: Sequence[Predictions]) -> Predictions:
     """Return as one the predictions that a model made in several repeats."""
-    predicted, centre, half_width = (
-        np.concatenate([getattr(each, name) for each in repeats])
-        for name in ("predicted", "centre", "half_width")
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in repeats])
+        for name in _arrays(repeats[0])
+    }
+    return replace(repeats[0], **joined)
+
+
+def half_widths(model: BurstModel, inputs: Mapping[str, Any]) -> Array:
+    """Return how far a model's own 90 % intervals reach down and up, in logarithms."""
+    low, median, high = (
+        np.log(model.scattered_pressure(side * HALF_WIDTH, **inputs)) for side in (-1, 0, 1)
     )
-    return replace(repeats[0], predicted=predicted, centre=centre, half_width=half_width)
+    return np.array([median - low, high - median])
+
+
+def as_it_stands(
+    name: str, scheme: Scheme, measured: Array, predicted: Array, widths: Array | None = None
+) -> Predictions:
+    """Return one set of predictions, whose intervals have these `half_widths`, if any."""
+    below, above = np.full((2, len(measured)), np.nan) if widths is None else widths
+    return Predictions(
+        name=name,
+        scheme=scheme,
+        measured=measured,
+        predicted=predicted[None],
+        centre=predicted[None],
+        half_width=below[None],
+        half_width_above=above[None],
+    )
 
 
 def predict_equation(
@@ -89,21 +138,42 @@ def predict_equation(
 ) -> Predictions:
     """Score an equation as it stands; fit its bias and scatter without each held-out part."""
     predicted = equation.pressure(**tests.defects)
-    logs = np.log(tests.pressure / predicted)
-    centre, half_width = np.full((2, len(tests)), np.nan)
+    return with_model_error(equation.name, "equation", tests.pressure, predicted, held_out)
+
+
+def with_model_error(
+    name: str, scheme: Scheme, measured: Array, predicted: Array, held_out: Sequence[Split]
+) -> Predictions:
+    """Give predictions the interval of a lognormal error, fitted without each held-out part."""
+    logs = np.log(measured / predicted)
+    centre, half_width = np.full((2, len(measured)), np.nan)
     for kept, held in held_out:
         if (count := len(kept)) >= _FEWEST_FOR_AN_INTERVAL:
             centre[held] = predicted[held] * np.exp(logs[kept].mean())
             quantile = stdtrit(count - 1, (1 + COVERAGE) / 2)
             half_width[held] = quantile * logs[kept].std(ddof=1) * np.sqrt(1 + 1 / count)
-    return Predictions(
-        name=equation.name,
-        scheme="equation",
-        measured=tests.pressure,
-        predicted=predicted[None],
-        centre=centre[None],
-        half_width=half_width[None],
-    )
+    found = as_it_stands(name, scheme, measured, predicted, np.array([half_width, half_width]))
+    return replace(found, centre=centre[None])
+
+
+def predict_by_shape(
+    equation: BurstModel, tests: BurstTests, scheme: Scheme, repeats: Sequence[Sequence[Split]]
+) -> Predictions:
+    """Score an equation with a bias and a scatter for each shape, fitted inside each fold."""
+    name, predicted = f"{equation.name}_by_shape", equation.pressure(**tests.defects)
+    rounds = [
+        with_model_error(name, SHAPE_SCHEMES[scheme], tests.pressure, predicted, parts)
+        for parts in (list(_within_shapes(tests, held_out)) for held_out in repeats)
+    ]
+    joined = join_repeats(rounds)
+    return replace(joined, predicted=joined.centre, base=equation.name)
+
+
+def _within_shapes(tests: BurstTests, held_out: Sequence[Split]) -> Iterator[Split]:
+    for chosen in tests.by_shape().values():
+        for kept, held in held_out:
+            alike = kept[chosen[kept]]
+            yield alike if len(alike) >= FEWEST_OF_A_SHAPE else kept, held[chosen[held]]
 
 
 def predict_held_out(
@@ -111,7 +181,7 @@ def predict_held_out(
 ) -> Predictions:
     """Learn median and scatter afresh in each fold, from that fold's training tests alone."""
     generator = np.random.default_rng(seed)
-    predicted, half_width = np.empty((2, len(repeats), len(tests)))
+    predicted, below, above = np.empty((3, len(repeats), len(tests)))
     for repeat, held_out in enumerate(repeats):
         fit = _remembering(recipe, tests)
         predicted[repeat] = out_of_fold(fit, tests, held_out)
@@ -120,9 +190,9 @@ def predict_held_out(
             seen = np.concatenate([held for _, held in inner])
             seen_tests = tests.subset(seen)
             for kept, held in members:
-                model = fit(kept).with_scatter_of(seen_tests, residuals[seen])
-                scatter = model.log_scatter(**tests.subset(held).inputs)
-                half_width[repeat, held] = HALF_WIDTH * scatter
+                model = recipe.with_scatter(fit(kept), seen_tests, residuals[seen])
+                widths = half_widths(model, tests.subset(held).inputs)
+                below[repeat, held], above[repeat, held] = widths
     return Predictions(
         name=recipe.name,
         learner=recipe.learner_name,
@@ -131,7 +201,8 @@ def predict_held_out(
         measured=tests.pressure,
         predicted=predicted,
         centre=predicted,
-        half_width=half_width,
+        half_width=below,
+        half_width_above=above,
     )
 
 

@@ -10,13 +10,20 @@ from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.corrosion.learning.data.features import relative_depth, relative_length
 from surrogate_rel.corrosion.learning.data.folds import group_labels
 from surrogate_rel.corrosion.learning.models.checks import NOTABLE_RISE, is_physical
+from surrogate_rel.corrosion.learning.models.fitted import FittedModel
 from surrogate_rel.corrosion.learning.models.storage import can_save, model_file
 from surrogate_rel.corrosion.learning.models.training import are_enough
-from surrogate_rel.corrosion.learning.validation.cross_validation import Predictions
+from surrogate_rel.corrosion.learning.validation.cross_validation import (
+    FEWEST_OF_A_SHAPE,
+    SHAPE_SCHEMES,
+    Predictions,
+)
+from surrogate_rel.corrosion.learning.validation.finished import label
 
 if TYPE_CHECKING:
     from surrogate_rel.corrosion.learning.validation.result import Validation
 
+SYNTHETIC = "These tests are synthetic: nothing here applies to real pipe."
 # A learned model must beat the equation with this confidence to be worth defending.
 _CONFIDENCE = 0.975
 _CLEARLY_WORSE = 1.25
@@ -28,7 +35,9 @@ def recommend(validation: "Validation") -> list[str]:
     """Say in words which burst model to use, with the reasons and the reservations.
 
     A learned model is recommended only if it behaves physically, and beats the best equation on
-    held-out tests with 97.5 % confidence. Otherwise that equation is, with its model error.
+    held-out tests with 97.5 % confidence. Otherwise that equation is, with its model error. Where
+    the tests have shapes, the equation may have a model error for each. Each finished model is
+    then set beside the recommended one.
 
     Parameters
     ----------
@@ -51,52 +60,89 @@ def recommend(validation: "Validation") -> list[str]:
     >>> print(sr.recommend(validation)[0])
     The different tests are too few to choose a model or to fix its error...
     """
-    tests, equation = validation.tests, validation.under("equation")[0]
-    if not are_enough(tests):
-        return [
-            "The different tests are too few to choose a model or to fix its error. Keep the "
-            "equation that your code prescribes, and read the figures here as a spot check."
-        ]
-    strict = validation.under(validation.strictest)
-    corrections = [each for each in strict if each.base]
+    if validation.stored:
+        return list(validation.stored["recommendation"])
+    if validation.is_of_a_model:
+        return _as_a_stand_in(validation)
+    if are_enough(validation.tests):
+        return [*[SYNTHETIC] * validation.tests.synthetic, *_advice(validation)]
+    return [
+        "The different tests are too few to choose a model or to fix its error. Keep the "
+        "equation that your code prescribes, and read the figures here as a spot check.",
+        *(_finished(validation, each, None) for each in validation.under("finished")),
+    ]
+
+
+def _advice(validation: "Validation") -> list[str]:
+    rival = validation.rival
+    corrections = [each for each in validation.under(validation.strictest) if each.base]
     sound = [each for each in corrections if is_physical(validation.rises[each.name])]
-    paragraphs = [_verdict(validation, equation, sound[0] if sound else None)]
-    paragraphs += [*validation.models[equation.name].cautions, *_uneven_bias(validation, equation)]
-    if corrections:
-        paragraphs += [_most_accurate(validation), *_raw_inputs(validation)]
-        paragraphs.append(
-            f"{len(validation.models)} candidates were compared on the same {len(tests)} tests, so "
-            "the winner scores slightly high: part of its lead is luck, and it will do a little "
-            "worse on new tests."
-        )
-    if tests.synthetic:
-        paragraphs.insert(0, "These tests are synthetic: nothing here applies to real pipe.")
-    return paragraphs
+    chosen = sound[0] if sound and _leads(validation, sound[0], rival) else rival
+    paragraphs = [
+        _verdict(validation, rival, sound[0] if sound else None),
+        *(_finished(validation, each, chosen) for each in validation.under("finished")),
+        *validation.models[rival.base or rival.name].cautions,
+        *_uneven_bias(validation, validation.find(rival.name, "shape_kfold") or rival),
+    ]
+    if not corrections:
+        return [*paragraphs, *_raw_inputs(validation)]
+    return [
+        *paragraphs,
+        _most_accurate(validation),
+        *_adding_nothing(validation, corrections),
+        *_raw_inputs(validation),
+        f"{len(validation.models)} candidates were compared on the same {len(validation.tests)} "
+        "tests, so the winner scores slightly high: part of its lead is luck, and it will do a "
+        "little worse on new tests.",
+    ]
 
 
-def _leads(validation: "Validation", learned: Predictions, equation: Predictions) -> bool:
+def _percent(share: float, digits: int = 1) -> str:
+    return f"{100 * share:.{digits}f} %"
+
+
+def _leads(validation: "Validation", one: Predictions, other: Predictions) -> bool:
     """Tell by Student's test whether the squared errors fall. A group is one observation."""
-    gains = equation.losses - learned.losses
-    groups = group_labels(validation.tests) if learned.scheme == "group" else None
+    gains = other.losses - one.losses
+    groups = None if one.scheme == "kfold" else group_labels(validation.tests)
     sums = np.bincount(np.arange(len(gains)) if groups is None else groups, gains - gains.mean())
     error = np.sqrt(np.sum(sums**2) * len(sums) / (len(sums) - 1))
     return bool(gains.sum() > stdtrit(len(sums) - 1, _CONFIDENCE) * error + 1e-12)
 
 
-def _verdict(validation: "Validation", equation: Predictions, learned: Predictions | None) -> str:
-    error = equation.score.model_error
-    fallback = (
-        f'{equation.name} with model_error = {{ dist = "lognormal", mean = {error["mean"]:.3f}, '
-        f"std = {error['std']:.3f} }}"
+def _model_error(predictions: Predictions) -> str:
+    error = predictions.score.model_error
+    return f'{{ dist = "lognormal", mean = {error["mean"]:.3f}, std = {error["std"]:.3f} }}'
+
+
+def _with_its_error(validation: "Validation", rival: Predictions) -> str:
+    equation = validation.leaders[0]
+    if rival is equation:
+        return f"{equation.name} with model_error = {_model_error(equation)}"
+    errors = (
+        f"{_model_error(equation.among(chosen))} if {shape}"
+        for shape, chosen in validation.tests.by_shape().items()
+        if chosen.sum() >= FEWEST_OF_A_SHAPE
     )
+    return f"{equation.name} with the model_error of the defect's shape: {', '.join(errors)}"
+
+
+def _described(predictions: Predictions) -> str:
+    if predictions.scheme in SHAPE_SCHEMES.values():
+        return f"{predictions.base} with a bias for each shape"
+    return predictions.name + " with its bias removed" * (predictions.scheme == "equation")
+
+
+def _verdict(validation: "Validation", rival: Predictions, learned: Predictions | None) -> str:
+    fallback = _with_its_error(validation, rival)
     if learned is None:
         return f"Use {fallback}. It has the least error of the equations once its bias is removed."
     held_out = "a group that it has not seen" if learned.scheme == "group" else "held-out tests"
     errors = (
-        f"On {held_out} its typical error is {learned.log_error:.1%}, against "
-        f"{equation.log_error:.1%} for {equation.name} with its bias removed"
-    ).replace("%", " %")
-    if _leads(validation, learned, equation):
+        f"On {held_out} its typical error is {_percent(learned.log_error)}, against "
+        f"{_percent(rival.log_error)} for {_described(rival)}"
+    )
+    if _leads(validation, learned, rival):
         return (
             f"Use {learned.name} ({_how_to_use(validation.models[learned.name])}) within the "
             f"range of these tests; it carries its own scatter. {errors}: a lead that chance is "
@@ -108,21 +154,85 @@ def _verdict(validation: "Validation", equation: Predictions, learned: Predictio
     )
 
 
+def _finished(validation: "Validation", own: Predictions, chosen: Predictions | None) -> str:
+    """Say how a finished model does on these tests, beside the `chosen` one if there is any."""
+    name, tests, model = own.name, validation.tests, validation.finished[own.name]
+    sentences = [
+        f"The finished model {name} has a bias of {own.score.bias:.2f} and an RMSE of "
+        f"{own.score.rmse:.3g} MPa."
+    ]
+    if np.array_equal(own.centre, own.predicted):
+        sentences.append(
+            f"Its own 90 % intervals hold {_percent(own.coverage, 0)} of these tests, and "
+            f"{_percent(own.below, 0)} burst below them, where 5 % should."
+        )
+    elif chosen:
+        sentences.append(f"It has no scatter: give it model_error = {_model_error(own)}.")
+    if chosen:
+        is_clear = _leads(validation, own, chosen) or _leads(validation, chosen, own)
+        side = "clearly better" if own.log_error < chosen.log_error else "clearly worse"
+        doubt = "no clear difference" + " from group to group" * (group_labels(tests) is not None)
+        sentences.append(
+            f"Its typical error is {_percent(own.log_error)}, against {_percent(chosen.log_error)} "
+            f"for {_described(chosen)}: {side if is_clear else doubt}."
+        )
+    if outside := validation.outside_validity[label(name)]:
+        sentences.append(f"Its range leaves out {outside} of the {len(tests)} tests.")
+    if not is_physical(validation.rises[label(name)]):
+        sentences.append("It can gain strength from a deeper or longer defect.")
+    if isinstance(model, FittedModel) and model.source == tests.source:
+        sentences.append(
+            f"It was itself fitted to {tests.source}, so these are not new tests and flatter it."
+        )
+    return " ".join(sentences)
+
+
+def _as_a_stand_in(validation: "Validation") -> list[str]:
+    """Say how well a surrogate of another model reproduces it, and what that does not show."""
+    own, source = validation.best, validation.tests.source
+    model, errors = validation.models[own.name], 1 / own.ratios - 1
+    return [
+        f"On {own.score.n:,} values of {source} that it has not seen, {own.name} has a bias of "
+        f"{own.score.bias:.3f} and a CoV of {_percent(own.score.cov, 2)}. At worst it is "
+        f"{_percent(max(errors.max(), 0))} too high, which is unsafe, and "
+        f"{_percent(max(-errors.min(), 0))} too low.",
+        f"It stands for {source} ({_how_to_use(model)}), and knows no more of real pipe: give it "
+        f"the model_error that you would give {source}. It holds for {model.validity}.",
+        *model.cautions,
+    ]
+
+
+def _adding_nothing(validation: "Validation", corrections: list[Predictions]) -> list[str]:
+    """Say which learners found nothing that the power law lacks, in correcting the best base."""
+    alike = [validation.models[one.name] for one in corrections if one.base == corrections[0].base]
+    verdicts = [each.verdict for each in alike if isinstance(each, FittedModel) and each.verdict]
+    return [" ".join(verdicts)] if verdicts else []
+
+
 def _how_to_use(model: BurstModel) -> str:
     if can_save(model):
         return f'burst = "{model_file(model.name).as_posix()}"'
-    return "its regressor cannot be saved: learn it in a study, with train_on"
+    return (
+        "its regressor or its base cannot be saved: take it from the validation's models, in Python"
+    )
 
 
 def _uneven_bias(validation: "Validation", equation: Predictions) -> list[str]:
     """Warn where one average bias would overrate the pipe for a whole kind of defect."""
     tests = validation.tests
     counts = Counter(() if tests.defect_types is None else tests.defect_types)
-    labels = [label for label, count in counts.items() if count >= _FEWEST_OF_A_TYPE]
+    types = [name for name, count in counts.items() if count >= _FEWEST_OF_A_TYPE]
+    sizes = {
+        "short {}defects (L/√(Dt) up to 1)": relative_length(tests.defects) <= 1,
+        "shallow {}defects (d/t up to 0.3)": relative_depth(tests.defects) <= 0.3,
+    }
+    # A shape's own bias can mislead for its small defects, however well the other shape does.
+    within = {f"{shape} ": chosen for shape, chosen in tests.by_shape().items()}
+    if equation.scheme == "equation":
+        within = {"": np.full(len(tests), True)}
     kinds = {
-        "short defects (L/√(Dt) up to 1)": relative_length(tests.defects) <= 1,
-        "shallow defects (d/t up to 0.3)": relative_depth(tests.defects) <= 0.3,
-        **{f"'{label}'": tests.defect_types == label for label in labels},
+        **{size.format(shape): sizes[size] & within[shape] for shape in within for size in sizes},
+        **{f"'{name}'": tests.defect_types == name for name in types},
         **{f"'{shape}'": chosen for shape, chosen in tests.by_shape().items()},
     }
     biases = {
@@ -138,7 +248,7 @@ def _uneven_bias(validation: "Validation", equation: Predictions) -> list[str]:
     text = (
         f"The bias of {equation.name} is {equation.score.bias:.2f} on average but only "
         f"{', '.join(lower)}. For such pipe that model_error overrates the strength: lower its "
-        "mean to match, or use a learned correction."
+        "mean in proportion, or use a learned correction."
     )
     return [text] if lower else []
 
@@ -149,9 +259,11 @@ def _most_accurate(validation: "Validation") -> str:
         f"The most accurate correction is {best.name}: CoV {best.score.cov:.3f} and R² "
         f"{best.score.r2:.3f} by 10-fold, which holds for pipes like those tested."
     )
+    for told in validation.under("shape_kfold")[:1]:
+        text += f" So scored, {_described(told)} has a CoV of {told.score.cov:.3f}."
     if unseen := validation.find(best.name, "group"):
         text += (
-            f" With a whole group left out it reaches {unseen.score.cov:.3f} and "
+            f" With a whole group left out {best.name} reaches {unseen.score.cov:.3f} and "
             f"{unseen.score.r2:.3f}, which is what to expect on your own pipe."
         )
     if not is_physical(validation.rises[best.name]):
@@ -172,7 +284,7 @@ def _raw_inputs(validation: "Validation") -> list[str]:
             "Models on raw inputs can score well by recognising a laboratory, and then fail on "
             "one that they have not seen. No group was left out to check that: do not rely on them."
         ]
-    equation = validation.under("equation")[0]
+    equation = validation.leaders[0]
 
     def spread(predictions: list[Predictions]) -> str:
         values = [each.score.r2 for each in predictions]

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from surrogate_rel.corrosion.learning.models.fitted import FittedModel
 from surrogate_rel.corrosion.learning.models.storage import can_save, model_bytes, model_file
 from surrogate_rel.corrosion.learning.validation.cross_validation import Predictions
 from surrogate_rel.corrosion.learning.validation.recommendation import recommend
-from surrogate_rel.files import csv_bytes, json_bytes
+from surrogate_rel.files import csv_bytes, json_bytes, plain_data
 from surrogate_rel.output.writable import FORMAT
 
 if TYPE_CHECKING:
@@ -23,7 +22,8 @@ TABLE_NAMES: tuple[str, ...] = ("predictions.csv", "model_errors.json")
 def validation_tables(validation: "Validation") -> Iterator[tuple[str, bytes]]:
     """Yield predictions.csv, model_errors.json and models/NAME.json."""
     yield "predictions.csv", csv_bytes(predictions_frame(validation))
-    yield "model_errors.json", json_bytes(_model_errors(validation))
+    if not validation.is_of_a_model:
+        yield "model_errors.json", json_bytes(_model_errors(validation))
     for model in validation.models.values():
         if isinstance(model, FittedModel) and can_save(model):
             yield model_file(model.name).as_posix(), model_bytes(model)
@@ -40,12 +40,14 @@ def predictions_frame(validation: "Validation") -> pd.DataFrame:
                 "measured_mpa": each.measured,
                 "predicted_mpa": each.predicted[repeat],
                 "repeat": repeat + 1,
-                "low_90_mpa": each.centre[repeat] * np.exp(-each.half_width[repeat]),
-                "high_90_mpa": each.centre[repeat] * np.exp(each.half_width[repeat]),
+                "low_90_mpa": low[repeat],
+                "high_90_mpa": high[repeat],
+                "centre_mpa": each.centre[repeat],
             }
             | ({} if validation.tests.shapes is None else {"shape": validation.tests.shapes})
         )
         for each in validation.predictions
+        for low, high in [each.interval]
         for repeat in range(len(each.predicted))
     ]
     return pd.concat(frames, ignore_index=True)
@@ -74,17 +76,28 @@ def _scores(predictions: Predictions) -> dict[str, object]:
         "bias": score.bias,
         "cov": score.cov,
         "r2": score.r2,
+        "rmse": score.rmse,
+        "mae": score.mae,
         "unsafe_share": score.unsafe_share,
         "coverage_90": predictions.coverage,
+        "below_90": predictions.below,
         "log_error": predictions.log_error,
     }
 
 
 def _by_shape(validation: "Validation", predictions: Predictions) -> dict[str, Any]:
+    shapes = validation.tests.by_shape()
+    parts = {shape: predictions.among(chosen) for shape, chosen in shapes.items()}
     return {
-        shape: _scores(predictions.among(chosen))
-        for shape, chosen in validation.tests.by_shape().items()
+        shape: _scores(part) | {"model_error": part.score.model_error}
+        for shape, part in parts.items()
     }
+
+
+def _tests(validation: "Validation") -> dict[str, Any]:
+    """Return what predictions.csv does not say of each test, in the order of its rows."""
+    tests = validation.tests
+    return {"defects": tests.defects, "groups": tests.groups, "defect_types": tests.defect_types}
 
 
 def validation_record(validation: "Validation") -> dict[str, Any]:
@@ -95,6 +108,8 @@ def validation_record(validation: "Validation") -> dict[str, Any]:
         "seed": validation.seed,
         "rows_left_out": validation.tests.left_out,
         "messages": [*validation.messages, *validation.failures],
+        "failures": validation.failures,
+        "outside_validity": validation.outside_validity,
         "models": [
             figures(each)
             | {"model_error": each.score.model_error, "by_shape": _by_shape(validation, each)}
@@ -107,6 +122,7 @@ def validation_record(validation: "Validation") -> dict[str, Any]:
         "outliers": [{"row": row, "ratio": ratio} for row, ratio in validation.outliers.items()],
         "duplicates": [asdict(each) for each in validation.twins],
         "recommendation": recommend(validation),
+        "tests": plain_data(_tests(validation)),
     }
 
 

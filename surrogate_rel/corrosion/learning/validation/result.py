@@ -1,7 +1,7 @@
 """The outcome of scoring equations and learned models on one table of tests."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,11 @@ from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
 from surrogate_rel.corrosion.learning.models.checks import Rise, Twins, find_outliers, find_twins
 from surrogate_rel.corrosion.learning.validation import records
-from surrogate_rel.corrosion.learning.validation.cross_validation import Predictions, Scheme
+from surrogate_rel.corrosion.learning.validation.cross_validation import (
+    SHAPE_SCHEMES,
+    Predictions,
+    Scheme,
+)
 from surrogate_rel.output.writable import Writable
 from surrogate_rel.reliability.core.result import table_html
 
@@ -21,8 +25,9 @@ class Validation(Writable):
     """The scores of burst equations and learned models on one table of tests.
 
     `validate` makes it. Call `scores` for a table, `recommend` for advice and `write` to save it.
-    A scheme says how predictions were made: "equation", "kfold" (10-fold cross-validation) or
-    "group" (one group left out at a time).
+    A scheme says how predictions were made: "equation" and "finished" (as the model stands),
+    "kfold" (10-fold cross-validation) or "group" (one group left out at a time). Under
+    "shape_kfold" and "shape_group", an equation meets those folds with a bias for each shape.
 
     Attributes
     ----------
@@ -30,21 +35,26 @@ class Validation(Writable):
         The tests on which every model was scored.
     predictions : tuple of Predictions
         One for each model and scheme, with its `name`, its `predicted` pressures in MPa, and a
-        `score` that holds the `bias`, `cov`, `r2` and lognormal `model_error`.
+        `score` that holds the `bias`, `cov`, `r2`, `rmse`, `mae` and lognormal `model_error`.
     models : mapping of str to BurstModel
         The equations, and the learned models fitted to all the tests. A learned model is named
         after its learner and its base, as in "m5_dnv" or "m5_raw".
+    finished : mapping of str to BurstModel
+        The models that were given to be scored as they stand. In `rises` and `outside_validity`
+        their names end in " (finished)".
     rises : mapping
         For each model, how much strength it gains as a defect's "depth" or "length" grows. A
         physical model gains none.
     outside_validity : mapping of str to int
-        For each equation, the number of tests that lie beyond its range.
+        For each equation and finished model, the number of tests that lie beyond its range.
     messages : tuple of str
         What was left out, and the limits of this validation.
     failures : tuple of str
-        Which learners have no result, and why.
+        Which learners and finished models have no result, and why.
     seed : int
         The seed from which the folds were drawn.
+    stored : mapping, optional
+        The content of results.json, if `load_results` read this validation from it.
 
     See Also
     --------
@@ -70,11 +80,13 @@ class Validation(Writable):
     messages: tuple[str, ...]
     failures: tuple[str, ...]
     seed: int
+    finished: Mapping[str, BurstModel] = field(default_factory=dict)
+    stored: Mapping[str, Any] | None = None
 
     table_names = records.TABLE_NAMES
 
     def under(self, scheme: Scheme) -> list[Predictions]:
-        """Return the predictions of a scheme ("equation", "kfold" or "group"), the best first."""
+        """Return the predictions of a scheme, such as "equation" or "kfold", the best first."""
 
         def error(each: Predictions) -> float:
             # With too few tests to hold any out, an equation's own scatter is all there is.
@@ -93,19 +105,37 @@ class Validation(Writable):
         return "group" if self.under("group") else "kfold" if self.under("kfold") else "equation"
 
     @property
+    def is_of_a_model(self) -> bool:
+        """Whether the `tests` are another model's values, on which its surrogate was checked."""
+        return not self.under("equation")
+
+    @property
     def leaders(self) -> list[Predictions]:
         """The best equation, then the 10-fold results of the best correction and raw model.
 
         Learned models are judged over both schemes together.
         """
 
+        if self.is_of_a_model:
+            return self.under("finished")
+        held_out = self.under("kfold") + self.under("group")
+
         def loss(kfold: Predictions) -> float:
-            return sum(each.log_error**2 for each in self.predictions if each.name == kfold.name)
+            return sum(each.log_error**2 for each in held_out if each.name == kfold.name)
 
         learned = sorted(self.under("kfold"), key=loss)
         corrections = [each for each in learned if each.base]
         raw = [each for each in learned if not each.base]
-        return [*self.under("equation")[:1], *corrections[:1], *raw[:1]]
+        name = self.rival.base or self.rival.name
+        equation = [each for each in self.under("equation") if each.name == name]
+        return [*equation, *corrections[:1], *raw[:1]]
+
+    @property
+    def rival(self) -> Predictions:
+        """What a learned model must beat: the best equation, perhaps with a bias for each shape."""
+        by_shape = self.under(SHAPE_SCHEMES.get(self.strictest, "shape_kfold"))
+        best = [*self.under("equation")[:1], *by_shape[:1]]
+        return min(best, key=lambda each: round(each.log_error, 9))
 
     @property
     def best(self) -> Predictions:
@@ -120,14 +150,17 @@ class Validation(Writable):
     @property
     def twins(self) -> list[Twins]:
         """The rows that repeat each other's inputs."""
+        if self.stored:
+            listed = self.stored["duplicates"]
+            return [Twins(tuple(each["rows"]), each["same_pressure"]) for each in listed]
         return find_twins(self.tests)
 
     def scores(self) -> pd.DataFrame:
-        """Return a row for each model and scheme, with the bias, CoV, R² and interval coverage."""
+        """Return a row for each model and scheme, with bias, CoV, R², RMSE, MAE and coverage."""
         return pd.DataFrame([records.figures(each) for each in self.predictions])
 
     def _record(self) -> dict[str, Any]:
-        return records.validation_record(self)
+        return dict(self.stored or records.validation_record(self))
 
     def _tables(self) -> Iterator[tuple[str, bytes]]:
         return records.validation_tables(self)
