@@ -1,4 +1,4 @@
-"""Named problems from the reliability literature, with their true failure probabilities.
+"""Named problems, from the literature or generated, with their true failure probabilities.
 
 Those named RP… come from TNO's reliability problem repository by way of otbenchmark. The other
 published ones come from otbenchmark and UQTestFuns, which credit the papers named in
@@ -6,11 +6,14 @@ published ones come from otbenchmark and UQTestFuns, which credit the papers nam
 """
 
 import json
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
 from surrogate_rel.errors import InputError, suggest
+from surrogate_rel.reliability.benchmarks.generator import KINDS, generate
 from surrogate_rel.reliability.core.problem import Problem
 from surrogate_rel.reliability.limit_states.base import Series
 from surrogate_rel.reliability.limit_states.expression import Expression
@@ -40,6 +43,10 @@ class Benchmark:
         The value in the literature, which is up to 7 % off in places.
     published_in : str or None
         The source of the problem and of that value.
+    kind : str or None
+        The kind of a generated problem, such as "rounded".
+    traits : mapping of str to str
+        A generated problem's `shape`, `frame`, `structure` and `output`.
     """
 
     name: str
@@ -48,6 +55,8 @@ class Benchmark:
     computed_by: str
     published_probability: float | None
     published_in: str | None
+    kind: str | None = None
+    traits: Mapping[str, str] = field(default_factory=dict)
 
 
 def _records(collection: str) -> dict[str, Any]:
@@ -55,15 +64,21 @@ def _records(collection: str) -> dict[str, Any]:
     return {record["name"]: record for text in texts for record in json.loads(text)["problems"]}
 
 
-def benchmark_names(collection: str = "literature") -> tuple[str, ...]:
+def benchmark_names(
+    collection: str = "literature", seeds: Iterable[int] = range(10)
+) -> tuple[str, ...]:
     """Return the names of the problems in one collection of benchmarks.
 
     Parameters
     ----------
-    collection : {"literature", "many_variables", "structures"}, default "literature"
+    collection : str, default "literature"
         "literature" holds 35 published problems. "many_variables" holds six with 51 to 100
         variables, most of which have as many ways to fail. "structures" holds two trusses and a
-        curved surface, for testing surrogates.
+        curved surface, for testing surrogates. "generated" holds synthetic problems of twelve
+        kinds, and each kind is a collection too: "smooth", "rounded", "capped", "plateau", "huge",
+        "decades", "modes", "hidden_mode", "jump", "band", "noise" and "mixed".
+    seeds : iterable of int, default 0 to 9
+        Which generated problems of each kind to name.
 
     Returns
     -------
@@ -86,9 +101,15 @@ def benchmark_names(collection: str = "literature") -> tuple[str, ...]:
     35
     >>> "truss" in sr.benchmark_names("structures")
     True
+    >>> sr.benchmark_names("rounded", seeds=range(100, 103))
+    ('rounded-100', 'rounded-101', 'rounded-102')
     """
+    if collection == "generated" or collection in KINDS:
+        kinds = KINDS if collection == "generated" else [collection]
+        return tuple(f"{kind}-{seed}" for seed in seeds for kind in kinds)
     if collection not in _FILES:
-        raise InputError(f"there is no collection '{collection}'. {suggest(collection, _FILES)}")
+        known = [*_FILES, "generated", *KINDS]
+        raise InputError(f"there is no collection '{collection}'. {suggest(collection, known)}")
     return tuple(_records(collection))
 
 
@@ -98,7 +119,8 @@ def benchmark(name: str) -> Benchmark:
     Parameters
     ----------
     name : str
-        The name of a problem in any collection, such as "four_branch_k6".
+        The name of a problem in any collection, such as "four_branch_k6". A generated problem is
+        named by its kind and any seed, as in "rounded-17".
 
     Returns
     -------
@@ -125,9 +147,24 @@ def benchmark(name: str) -> Benchmark:
     >>> round(sr.Form().run(case.problem).failure_probability, 3)
     0.079
     """
+    kind, _, seed = str(name).rpartition("-")
+    is_seeded = re.fullmatch("[0-9]{1,18}", seed)
+    if is_seeded and kind in KINDS:
+        problem, probability, traits = generate(kind, int(seed))
+        return Benchmark(
+            name=name,
+            problem=problem,
+            failure_probability=probability,
+            computed_by="synthetic; exact along one direction, with quadrature over the others",
+            published_probability=None,
+            published_in=None,
+            kind=kind,
+            traits=traits,
+        )
     records = {key: record for each in _FILES for key, record in _records(each).items()}
     if name not in records:
-        raise InputError(f"there is no benchmark problem '{name}'. {suggest(name, records)}")
+        known = [f"{each}-{seed}" for each in KINDS] if is_seeded else records
+        raise InputError(f"there is no benchmark problem '{name}'. {suggest(name, known)}")
     record = records[name]
     limit_state = record.get("expression") or Series(list(map(Expression, record["series"])))
     return Benchmark(
