@@ -84,3 +84,16 @@ def test_a_method_that_does_not_suit_a_problem_fails_there_alone():
 
     results = sr.run_benchmarks(["R-S", (PROBLEM, TRUTH)], [Fussy()], repeats=2, jobs=1)
     assert results.table("league").failed.tolist() == [2, 0]
+
+
+def test_generated_problems_are_pooled_by_kind():
+    problems = ["smooth-1", "smooth-2", "rounded-1", "R-S"]
+    rows = sr.run_benchmarks(problems, [Scripted()], repeats=2, jobs=1).table("by_kind")
+    assert rows[["kind", "runs"]].to_numpy().tolist() == [["smooth", 4], ["rounded", 2]]
+
+
+def test_each_rival_runs_by_its_kind():
+    kinds = ["line", "directional", "ak_mcs"]
+    rows = sr.run_benchmarks("R-S", kinds, repeats=1, budgets=[400], jobs=1).table("league")
+    assert rows.name.tolist() == kinds and not rows.failed.any()
+    assert rows.median_calls.max() <= 400

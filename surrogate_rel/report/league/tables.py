@@ -41,7 +41,7 @@ def league_table(results: StudyResult, rows: Sequence[Row] | None = None) -> pd.
         error = row["median_error"]
         return places[_place(row)], budget, math.inf if math.isnan(error) else error
 
-    frame = pd.DataFrame([_labels(row) | _cells(row) for row in sorted(rows, key=order)])
+    frame = pd.DataFrame([_with_labels(row, _cells(row)) for row in sorted(rows, key=order)])
     frame = frame.fillna(numbers.MISSING)
     return frame.loc[:, (frame != numbers.MISSING).any()]
 
@@ -50,9 +50,12 @@ def _place(row: Row) -> str:
     return row.get("kind") or describe_labels(row.get("case", {}))
 
 
-def _labels(row: Row) -> dict[str, str]:
-    swept = {short_key(key): describe_value(each) for key, each in row.get("case", {}).items()}
-    return swept | ({"kind": row["kind"]} if "kind" in row else {})
+def _with_labels(row: Row, cells: dict[str, str]) -> dict[str, str]:
+    swept = {
+        short_key(key) + " (swept)" * (short_key(key) in cells): describe_value(each)
+        for key, each in row.get("case", {}).items()
+    }
+    return swept | ({"kind": row["kind"]} if "kind" in row else {}) | cells
 
 
 def _cells(row: Row) -> dict[str, str]:

@@ -17,10 +17,13 @@ from surrogate_rel.reliability.approximation.sorm import Sorm
 from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.reliability.monte_carlo.method import MonteCarlo
 from surrogate_rel.reliability.rare_event.auto import Auto
+from surrogate_rel.reliability.rare_event.directional import DirectionalSampling
 from surrogate_rel.reliability.rare_event.importance import ImportanceSampling
+from surrogate_rel.reliability.rare_event.line import LineSampling
 from surrogate_rel.reliability.rare_event.subset import SubsetSimulation
 from surrogate_rel.study.model.labels import described_object
 from surrogate_rel.surrogates.methods.adaptive import Adaptive
+from surrogate_rel.surrogates.methods.ak_mcs import AkMcs
 from surrogate_rel.surrogates.methods.one_shot import OneShot
 from surrogate_rel.surrogates.regressors.registry import ENTRY_POINTS as REGRESSOR_ENTRY_POINTS
 from surrogate_rel.surrogates.regressors.registry import REGRESSORS
@@ -28,7 +31,17 @@ from surrogate_rel.surrogates.regressors.registry import REGRESSORS
 ENTRY_POINTS = "surrogate_rel.methods"
 METHODS: Mapping[str, type[Method]] = {
     method.kind: method
-    for method in (MonteCarlo, Form, Sorm, ImportanceSampling, SubsetSimulation, Auto)
+    for method in (
+        MonteCarlo,
+        Form,
+        Sorm,
+        ImportanceSampling,
+        SubsetSimulation,
+        Auto,
+        LineSampling,
+        DirectionalSampling,
+        AkMcs,
+    )
 }
 STRATEGIES: Mapping[str, type[Method]] = {"adaptive": Adaptive, "one_shot": OneShot}
 _SURROGATE = "surrogate"
@@ -128,8 +141,6 @@ def _checked(method: Any) -> Method:
             remedy = 'Give a regressor as the model of kind = "surrogate".'
         raise InputError(f"{name} is not a Method. {remedy}")
     name = type(method).__name__
-    if not isinstance(getattr(method, "kind", None), str):
-        raise InputError(f'the class {name} has no kind. Give it one, as in kind = "mine".')
     try:
         signature(method.solve).bind("model", "context")
     except TypeError:
@@ -172,8 +183,8 @@ def _unknown_key(key: str, method: type[Method]) -> str:
     known = [*setting_names(method), "name"]
     if key in ("reference", "repeats", "budgets"):
         return f"{key} stands under [[methods]]. Move it above the first table."
-    if (kind := getattr(method, "kind", method.__name__)) != _SURROGATE:
-        return f"unknown key '{key}' for kind = \"{kind}\". {suggest(key, known)}"
+    if method.kind != _SURROGATE:
+        return f"unknown key '{key}' for kind = \"{method.kind}\". {suggest(key, known)}"
     if key == "strategy":
         return "a surrogate with train_on takes no strategy. Remove one of the two."
     owners = {f'strategy = "{name}"': each for name, each in STRATEGIES.items()}

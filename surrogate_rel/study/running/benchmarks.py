@@ -191,7 +191,7 @@ def _is_pair(item: Any) -> bool:
 def _posed(item: Any, name: str) -> Iterator[_Posed]:
     if isinstance(item, Benchmark):
         own = _own(item.name, item.problem, item.failure_probability)
-        yield replace(own, kind=getattr(item, "kind", None))
+        yield replace(own, kind=item.kind)
     elif isinstance(item, Problem):
         yield _own(name, item, None)
     elif _is_pair(item):
