@@ -9,7 +9,9 @@ from surrogate_rel.report.common.style import COLOURS, GREY
 
 DEPTH_LABEL = "Depth / wall, d/t (–)"
 LENGTH_LABEL = "Length, L/√(Dt) (–)"
-_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100, 200)
+_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
+_WIDE_TICKS = (0.1, 1, 10, 100, 1000)
+_MOST_TICKS = 7
 
 
 def draw_parity(axes: Any, measured: Array, predicted: Array) -> None:
@@ -24,6 +26,8 @@ def draw_parity(axes: Any, measured: Array, predicted: Array) -> None:
     # Minor ticks would take most of the time that a page of these panels needs.
     axes.set(xscale="log", yscale="log", xlim=edges, ylim=edges)
     ticks = [at for at in _TICKS if edges[0] <= at <= edges[1]]
+    if len(ticks) > _MOST_TICKS:
+        ticks = [at for at in _WIDE_TICKS if edges[0] <= at <= edges[1]]
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_minor_locator(NullLocator())
         axis.set_ticks(ticks, [f"{at:g}" for at in ticks])
