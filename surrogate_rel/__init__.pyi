@@ -1,6 +1,7 @@
 from .corrosion.burst.model import BurstModel as BurstModel
 from .corrosion.learning.data.burst_tests import read_burst_tests as read_burst_tests
 from .corrosion.learning.data.fetching import fetch_burst_tests as fetch_burst_tests
+from .corrosion.learning.models.from_source import train_burst_model as train_burst_model
 from .corrosion.learning.models.storage import save_model as save_model
 from .corrosion.learning.trained_on_tests import TrainedOnTests as TrainedOnTests
 from .corrosion.learning.validation.comparison import validate as validate
@@ -60,7 +61,9 @@ from .reliability.limit_states.python_function import ScalarFunction as ScalarFu
 from .reliability.limit_states.runs import TableOfRuns as TableOfRuns
 from .reliability.monte_carlo.method import MonteCarlo as MonteCarlo
 from .reliability.rare_event.auto import Auto as Auto
+from .reliability.rare_event.directional import DirectionalSampling as DirectionalSampling
 from .reliability.rare_event.importance import ImportanceSampling as ImportanceSampling
+from .reliability.rare_event.line import LineSampling as LineSampling
 from .reliability.rare_event.subset import SubsetSimulation as SubsetSimulation
 from .report.views import figures as figures
 from .report.views import plot as plot
@@ -75,6 +78,7 @@ from .study.running.study import Study as Study
 from .study.running.study import compare as compare
 from .study.running.study import load_study as load_study
 from .surrogates.methods.adaptive import Adaptive as Adaptive
+from .surrogates.methods.ak_mcs import AkMcs as AkMcs
 from .surrogates.methods.fitted.surrogate import ExtrapolationWarning as ExtrapolationWarning
 from .surrogates.methods.fitted.surrogate import FittedSurrogate as FittedSurrogate
 from .surrogates.methods.fitted.surrogate import load_surrogate as load_surrogate
