@@ -298,7 +298,7 @@ def _details(diagnostics: TrainedDiagnostics) -> dict[str, Any]:
     model = training.model
     assert model.held_out is not None
     has_failures = len(failing["wall"]) > 0
-    outside = model.outside(**failing)
+    outside, is_hole = model.outside(**failing), failing["depth"] >= failing["wall"]
     return {
         "base": model.base.name if model.base else None,
         "emulates": model.source if isinstance(model, Emulator) else None,
@@ -309,6 +309,7 @@ def _details(diagnostics: TrainedDiagnostics) -> dict[str, Any]:
         "learner_verdict": model.verdict,
         "shape": model.shape,
         "outside_share": float(np.mean(~model.valid(**failing))) if has_failures else None,
+        "through_wall_share": float(np.mean(is_hole)) if has_failures else None,
         "outside_shares": {name: float(each.mean()) for name, each in outside.items() if each.size},
         KEY: middle_95(diagnostics.refit_probabilities),
     }
@@ -329,8 +330,11 @@ def _findings(training: Training, details: Mapping[str, Any]) -> list[str]:
     findings.append("The interval is sampling error alone.")
     if details["outside_share"] is not None:
         whose = "training" if isinstance(model, Emulator) else "tests'"
-        share = 100 * details["outside_share"]
-        findings.append(f"{share:.0f} % of the failing samples lie outside the {whose} range.")
+        share, holes = (100 * details[key] for key in ("outside_share", "through_wall_share"))
+        findings.append(
+            f"{share:.0f} % of the failing samples lie outside the {whose} range"
+            + (f"; {holes:.0f} % pass the wall." if holes >= 0.5 else ".")
+        )
     if details["other_shape_pf"] is not None:
         findings.append(
             f'With shape = "{training.model.other_shape().shape}", Pf would be about '

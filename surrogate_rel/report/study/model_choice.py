@@ -76,7 +76,7 @@ def choice_table(choice: ModelChoice) -> pd.DataFrame:
             "Model": each.name,
             "Pf": probability(each.total),
             "95 % interval": interval(each.interval),
-            "Refitted (95 %)": interval(each.refit_interval),
+            "Refits, 95 %": interval(each.refit_interval),
             "By FORM": probability(each.by_form),
             "At the median": probability(each.median_only),
             "Scatter multiplies by": number(each.scatter_factor, ".2f"),
@@ -110,7 +110,7 @@ def burst_part_table(results: StudyResult) -> pd.DataFrame | None:
                 "Status": entry.result.status,
                 "Bursts": probability(part) if part > 0 else "none seen",
                 "95 % interval": interval(less(entry.result.interval)),
-                "Refitted (95 %)": interval(less(entry.result.details.get("refit_ci95"))),
+                "Refits, 95 %": interval(less(entry.result.details.get("refit_ci95"))),
                 f"Against {reference.name}": (
                     percent(max(part, 0.0) / whole - 1, "+.0f") if is_compared else MISSING
                 ),

@@ -74,14 +74,17 @@ def trained_blocks(name: str, result: Result) -> list[Block]:
 
 def extrapolation_warning(result: Result) -> str | None:
     """Return a warning if much of a result's Pf lies outside the range of its burst tests."""
-    if (result.details.get("outside_share") or 0) <= _MOSTLY_OUTSIDE:
+    outside, holes = (
+        result.details.get(key) or 0 for key in ("outside_share", "through_wall_share")
+    )
+    if outside - holes <= _MOSTLY_OUTSIDE:  # a hole fails whatever the model
         return None
     causes = [f"{key} {percent(share, '.0f')}" for key, share in _causes(result)]
     whose, unsupported = "tests'", "The tests do not support that part of Pf."
     if result.details.get("emulates"):
-        whose, unsupported = "training", "Unless they pass the wall, give wider ranges."
+        whose, unsupported = "training", "Train on wider ranges."
     return (
-        f"{percent(result.details['outside_share'], '.0f')} of the failing samples lie outside "
+        f"{percent(outside, '.0f')} of the failing samples lie outside "
         f"the {whose} range ({', '.join(causes)}). {unsupported}"
     )
 

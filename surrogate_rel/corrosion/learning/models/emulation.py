@@ -50,18 +50,19 @@ _RANGES: Mapping[str, Range] = {
     "D/t": (10.0, 150.0),
     WIDTH: (0.4, 6.0),
     "fy/fu": (0.6, 0.97),
-    TENSILE: (300.0, 900.0),
+    TENSILE: (300.0, 1000.0),
     YIELD: (200.0, 800.0),
-    "diameter": (150.0, 1500.0),
+    "diameter": (50.0, 2500.0),
 }
 # A solver's few values are spent where it holds, and where most pipe lies.
 _SOLVER_RANGES = {"d/t": (0.05, 0.85), LENGTH: (0.4, 15.0), "D/t": (20.0, 100.0)}
+_SOLVER_RANGES |= {"diameter": (150.0, 1500.0), TENSILE: (400.0, 800.0)}
 _SAMPLES, _SOLVER_SAMPLES, _FEWEST_SAMPLES = 5_000, 200, 20
 _INPUTS = ("ligament", "reach", "t/D", "ligament*reach", "bulging", WIDTH, "fy/fu")
 # Exact values allow finer models than noisy tests do.
 _REGRESSORS: Mapping[str, Callable[[], Any]] = {
     "m5": partial(M5Regressor, max_depth=14),
-    "gradient_boosting": partial(BoostingRegressor, n_estimators=800, learning_rate=0.3),
+    "gradient_boosting": partial(BoostingRegressor, n_estimators=400, learning_rate=0.3),
     "response_surface": partial(ResponseSurfaceRegressor, max_degree=8),
 }
 _FOLDS = 5

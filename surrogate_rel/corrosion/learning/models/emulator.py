@@ -79,10 +79,17 @@ class Emulator(FittedModel):
     def is_whole(self) -> bool:
         """Tell whether the ranges describe a defect that has every input and feature."""
         try:
-            pipe = dict.fromkeys(self.inputs, 1.0) | {"diameter": 50.0, "depth": 0.5}
-            return bool(self.ranges["d/t"][1] < 1 and self.pressure(**pipe) > 0)
+            pipe = defects_from({name: high for name, (_, high) in self._quantities().items()})
+            has_all = {*self.inputs, *self.optional_inputs} <= set(pipe)
+            return has_all and self.ranges["d/t"][1] < 1 and bool(self.pressure(**pipe) > 0)
         except KeyError:
             return False
+
+    def _quantities(self) -> dict[str, Range]:
+        """Return the ranges that describe a defect. A ratio comes before the size that it gives."""
+        sizes = {name for name, ratio in RATIOS.items() if ratio in self.ranges}
+        sizes -= set() if TENSILE in self.ranges else {YIELD}
+        return {name: span for name, span in self.ranges.items() if name not in sizes}
 
     def with_scatter_of(self, tests: BurstTests, residuals: Array) -> Self:
         return self
@@ -102,15 +109,12 @@ class Emulator(FittedModel):
         return Law(self._median(values, flat), spread, spread)
 
     def _output(self, regressor: Any, values: Mapping[str, Any]) -> Array:
+        ranges = self._quantities()
         held = {
-            name: np.fmin(np.fmax(each, self.ranges[name][0]), self.ranges[name][1])
-            for name, each in measure(tuple(self.ranges), values, None).items()
+            name: np.fmin(np.fmax(each, ranges[name][0]), ranges[name][1])
+            for name, each in measure(tuple(ranges), values, None).items()
         }
-        # The ratios decide, so that a size which is held does not change them.
-        sizes = {name for name, ratio in RATIOS.items() if ratio in held}
-        sizes -= set() if TENSILE in held else {YIELD}
-        defects = defects_from({name: each for name, each in held.items() if name not in sizes})
-        columns = feature_columns(self.features, defects)
+        columns = feature_columns(self.features, defects_from(held))
         flat = predict(self.name, regressor, columns.reshape(len(columns), -1))
         return flat.reshape(columns.shape[1:])
 

@@ -94,7 +94,7 @@ class PhysicalModel(FittedModel):
     def with_scatter_of(self, tests: BurstTests, residuals: Array) -> Self:
         values, flat = self.take(tests.defects), self._flatness(tests.inputs)
         lost = -np.expm1(-self._predict(values, flat)[1])
-        known = self._shape_gap(values, flat) ** 2 if np.any(flat % 1) else 0.0
+        known = self._shape_gap(values, flat) ** 2
         scatter = fit_shape_scatter(lost, flat, residuals, group_labels(tests), known)
         return replace(self, scatter=scatter)
 
@@ -145,6 +145,13 @@ class PhysicalModel(FittedModel):
             if self.regressor is not None:
                 drop = drop - self._correction(values, flat)
             return np.where(burst > 0, intact * np.exp(-self.level - drop), burst), inputs[0]
+
+    def _shape_gap(self, values: Mapping[str, Any], flat: Any) -> Array:
+        # That of the losses stands in, since it alone is sure to grow with the defect.
+        intact, burst = _pressures(self.base, values)
+        with np.errstate(all="ignore"):
+            gap = np.log(intact / (burst + self.shape_factor * np.maximum(intact - burst, 0)))
+        return np.where((burst > 0) & (flat % 1 > 0), np.abs(gap) / 2, 0.0)
 
     def _columns(self, features: tuple[str, ...], values: Mapping[str, Any], flat: Any) -> Array:
         """Return a regressor's inputs: the features first, and then the shape of the defects."""

@@ -5,13 +5,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import check_grad
+from sklearn.dummy import DummyRegressor
 
+from surrogate_rel.corrosion.learning.models.from_source import train_burst_model
 from surrogate_rel.corrosion.learning.models.scatter import fit_scatter, fit_shape_scatter
-from surrogate_rel.corrosion.learning.models.storage import load_model, save_model
+from surrogate_rel.corrosion.learning.models.storage import load_model, model_bytes, save_model
 from surrogate_rel.corrosion.learning.models.training import LEARNERS, Recipe, train
 from surrogate_rel.corrosion.models import load_burst_model
 from surrogate_rel.errors import InputError
 from surrogate_rel.surrogates.regressors import noisy_kriging
+from surrogate_rel.surrogates.regressors.m5 import M5Regressor
 
 from chance import z_among
 
@@ -115,3 +118,48 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path, change, message):
     (tmp_path / "model.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))
     with pytest.raises(InputError, match=f"model.json: .*{message}"):
         load_model(tmp_path / "model.json")
+
+
+def test_one_name_is_one_model(shaped):
+    named, default, own = (
+        learn(shaped, each) for each in ("m5", M5Regressor(), M5Regressor(smoothing=5))
+    )
+    assert (named.name, default.name, own.name) == ("m5_dnv", "m5_dnv", "M5Regressor_dnv")
+    assert model_bytes(named) == model_bytes(default)
+
+
+def test_a_regressor_that_learns_nothing_is_the_power_law_in_median_and_scatter(shaped):
+    nothing, power_law = learn(shaped, DummyRegressor()), learn(shaped, "power_law")
+    for shape in ("natural", "flat"):
+        assert nothing.scattered_pressure([-3, 0], **DEFECT, shape=shape) == pytest.approx(
+            power_law.scattered_pressure([-3, 0], **DEFECT, shape=shape), rel=1e-4
+        )
+    assert "adds nothing" in nothing.verdict
+
+
+def test_chosen_inputs_let_a_learner_find_what_the_physical_ones_cannot(shaped, tmp_path):
+    ratios = shaped.defects["yield_strength"] / shaped.defects["tensile_strength"]
+    tests = replace(shaped, pressure=shaped.pressure * ratios**2, groups=None)
+    chosen = train_burst_model(tests, "response_surface", inputs=["loss", "fy/fu"], refits=20)
+    assert chosen.held_out.cov < 0.5 * chosen.held_out.power_law_cov and not chosen.verdict
+    assert (
+        chosen.name == "response_surface_dnv_from_loss_fyfu" and "yield_strength" in chosen.inputs
+    )
+    chosen.save(tmp_path / "model.json")
+    loaded = load_burst_model(tmp_path / "model.json")
+    assert model_bytes(loaded) == model_bytes(chosen) and len(loaded.refits) == 20
+    assert loaded.refits[7].pressure(**DEFECT) == chosen.refits[7].pressure(**DEFECT)
+
+
+def test_a_model_whose_base_has_no_name_is_not_saved_as_if_it_had(shaped, tmp_path):
+    model = train_burst_model(shaped, base=replace(DNV, constants=(0.8,)), refits=0)
+    with pytest.raises(InputError, match="no JSON form"):
+        model.save(tmp_path / "model.json")
+
+
+def test_the_scatter_between_laboratories_is_parted_from_that_within():
+    generator, groups = np.random.default_rng(0), np.repeat(np.arange(1000), 5)
+    residuals = generator.normal(0, 0.12, 1000)[groups] + generator.normal(0, 0.03, 5000)
+    scatter = fit_shape_scatter(np.zeros(5000), 1.0, residuals, groups)
+    assert scatter.laboratory == pytest.approx(0.12, rel=z_among(2) / np.sqrt(2000))
+    assert scatter.intact == pytest.approx(0.03, rel=z_among(2) / np.sqrt(8000))
