@@ -131,7 +131,7 @@ def print_validation(validation: "Validation", *last_lines: str) -> None:
     from surrogate_rel.report.validation.tables import score_table, shape_table
 
     for scheme, title in SCHEMES.items():
-        if predictions := validation.under(scheme):
+        if (predictions := validation.under(scheme)) and not validation.is_of_a_model:
             print_table(score_table(predictions), f"Measured / predicted: {title}")
     if validation.tests.shapes is not None:
         title = (

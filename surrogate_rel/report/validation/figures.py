@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -30,6 +31,7 @@ SCHEMES: dict[Scheme, str] = {
 }
 _HELD_OUT: tuple[Scheme, ...] = ("kfold", "group")
 _PANELS_ACROSS = 3
+_SMALL_ERROR = 0.15
 _RATIO_TICKS = (0.1, 0.2, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10)
 
 
@@ -100,15 +102,22 @@ def residual_figure(tests: BurstTests, predictions: Sequence[Predictions]) -> Fi
     for axes, label in zip(grid[-1], against, strict=True):
         axes.set_xlabel(label)
     use_length_scale(grid[-1, 1])
-    first = grid[0, 0]
-    first.set_yscale("log")
-    low, high = first.get_ylim()
-    first.set_yticks(_RATIO_TICKS, [f"{tick:g}" for tick in _RATIO_TICKS])
-    first.set_ylim(min(low, 0.68), max(high, 1.55))
-    first.yaxis.set_minor_locator(NullLocator())
+    # A surrogate of an equation errs so little that a scale for tests would show one flat line.
+    if max(np.abs(np.log(each.ratios)).max() for each in predictions) > _SMALL_ERROR:
+        _use_ratio_scale(grid[0, 0])
+    else:
+        grid[0, 0].ticklabel_format(axis="y", useOffset=False)
     if tests.defect_types is not None or tests.shapes is not None:
         add_legend(figure)
     return figure
+
+
+def _use_ratio_scale(axes: Axes) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_yticks(_RATIO_TICKS, [f"{tick:g}" for tick in _RATIO_TICKS])
+    axes.set_ylim(min(low, 0.68), max(high, 1.55))
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _kinds(tests: BurstTests) -> dict[str, np.ndarray]:

@@ -70,11 +70,9 @@ def validation_page(validation: Validation) -> Page:
 
 def _stand_in(validation: Validation) -> list[Section]:
     """Return the sections for a surrogate of another model, which has no rivals."""
-    scores = tables.score_table([validation.best])
-    caption = "Measured stands for the source's value. Unsafe is the share predicted too high."
     return [
         Section("Verdict", _opening(validation)),
-        Section("Scores", [Table(scores, caption), _residuals(validation)]),
+        Section("Where it errs", [_residuals(validation)]),
         Section("Where it is unphysical", _rises(validation)),
         Section("What the learner found", _rules(validation)),
     ]
@@ -89,7 +87,9 @@ def _opening(validation: Validation) -> list[Block]:
     finished = [] if validation.is_of_a_model else validation.under("finished")
     panels = _strictest(validation)
     caption = "Points above the line are unsafe; a cross is off the chart."
-    if not validation.is_of_a_model:
+    if validation.is_of_a_model:
+        caption = f"Here and below, measured means given by {validation.tests.source}. {caption}"
+    else:
         caption = f"The best of each kind{', and each finished model' * bool(finished)}. {caption}"
     return [
         *blocks,
@@ -265,7 +265,7 @@ def _model_errors(validation: Validation) -> list[Block]:
 def _rises(validation: Validation) -> list[Block]:
     frame = tables.rise_table(validation)
     method = (
-        "Each test's defect was made deeper, and then longer, from zero to the largest in the "
+        "Each defect was made deeper, and then longer, from zero to the largest in the "
         f"table. A pipe must not get stronger; gains above {100 * NOTABLE_RISE:g} % count."
     )
     if frame.empty:

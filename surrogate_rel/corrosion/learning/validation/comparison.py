@@ -32,6 +32,7 @@ from surrogate_rel.corrosion.learning.models.training import (
     train,
 )
 from surrogate_rel.corrosion.learning.validation.cross_validation import (
+    FEWEST_OF_A_SHAPE,
     Predictions,
     Scheme,
     join_repeats,
@@ -180,7 +181,8 @@ def score_models(
         else:
             models[outcome[0].name] = outcome[0]
             predictions += outcome[1]
-    if len(tests.by_shape()) > 1 and are_enough(tests):
+    common = [each for each in tests.by_shape().values() if each.sum() >= FEWEST_OF_A_SHAPE]
+    if len(common) > 1 and are_enough(tests):
         predictions += [
             predict_by_shape(each, tests, *rounds)
             for each in equations.values()

@@ -104,7 +104,7 @@ def _percent(share: float, digits: int = 1) -> str:
 def _leads(validation: "Validation", one: Predictions, other: Predictions) -> bool:
     """Tell by Student's test whether the squared errors fall. A group is one observation."""
     gains = other.losses - one.losses
-    groups = None if one.scheme == "kfold" else group_labels(validation.tests)
+    groups = None if validation.strictest == "kfold" else group_labels(validation.tests)
     sums = np.bincount(np.arange(len(gains)) if groups is None else groups, gains - gains.mean())
     error = np.sqrt(np.sum(sums**2) * len(sums) / (len(sums) - 1))
     return bool(gains.sum() > stdtrit(len(sums) - 1, _CONFIDENCE) * error + 1e-12)
@@ -170,7 +170,7 @@ def _finished(validation: "Validation", own: Predictions, chosen: Predictions | 
         sentences.append(f"It has no scatter: give it model_error = {_model_error(own)}.")
     if chosen:
         is_clear = _leads(validation, own, chosen) or _leads(validation, chosen, own)
-        side = "clearly better" if own.log_error < chosen.log_error else "clearly worse"
+        side = "consistently better" if own.log_error < chosen.log_error else "consistently worse"
         doubt = "no clear difference" + " from group to group" * (group_labels(tests) is not None)
         sentences.append(
             f"Its typical error is {_percent(own.log_error)}, against {_percent(chosen.log_error)} "
@@ -180,6 +180,8 @@ def _finished(validation: "Validation", own: Predictions, chosen: Predictions | 
         sentences.append(f"Its range leaves out {outside} of the {len(tests)} tests.")
     if not is_physical(validation.rises[label(name)]):
         sentences.append("It can gain strength from a deeper or longer defect.")
+    if isinstance(model, FittedModel) and model.shape and tests.shapes is None:
+        sentences.append(f"The table has no shapes, so it took every defect as {model.shape}.")
     if isinstance(model, FittedModel) and model.source == tests.source:
         sentences.append(
             f"It was itself fitted to {tests.source}, so these are not new tests and flatter it."
@@ -192,12 +194,12 @@ def _as_a_stand_in(validation: "Validation") -> list[str]:
     own, source = validation.best, validation.tests.source
     model, errors = validation.models[own.name], 1 / own.ratios - 1
     return [
-        f"On {own.score.n:,} values of {source} that it has not seen, {own.name} has a bias of "
-        f"{own.score.bias:.3f} and a CoV of {_percent(own.score.cov, 2)}. At worst it is "
-        f"{_percent(max(errors.max(), 0))} too high, which is unsafe, and "
-        f"{_percent(max(-errors.min(), 0))} too low.",
+        f"On {own.score.n:,} held-out values of {source}, {own.name} has a bias of "
+        f"{own.score.bias:.4f}, a CoV of {_percent(own.score.cov, 2)} and an RMSE of "
+        f"{own.score.rmse:.2g} MPa. At worst it is {_percent(max(errors.max(), 0), 2)} too high, "
+        f"which is unsafe, and {_percent(max(-errors.min(), 0), 2)} too low.",
         f"It stands for {source} ({_how_to_use(model)}), and knows no more of real pipe: give it "
-        f"the model_error that you would give {source}. It holds for {model.validity}.",
+        f"the model_error that you would give {source}. It was trained on {model.validity}.",
         *model.cautions,
     ]
 
@@ -212,9 +214,7 @@ def _adding_nothing(validation: "Validation", corrections: list[Predictions]) ->
 def _how_to_use(model: BurstModel) -> str:
     if can_save(model):
         return f'burst = "{model_file(model.name).as_posix()}"'
-    return (
-        "its regressor or its base cannot be saved: take it from the validation's models, in Python"
-    )
+    return "it cannot be saved: learn it in a study, with train_on"
 
 
 def _uneven_bias(validation: "Validation", equation: Predictions) -> list[str]:
