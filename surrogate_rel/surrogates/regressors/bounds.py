@@ -20,6 +20,7 @@ from surrogate_rel.surrogates.regressors.kriging import (
     correlations_and_decays,
 )
 from surrogate_rel.surrogates.regressors.m5 import M5Regressor
+from surrogate_rel.surrogates.regressors.m5_published import PublishedM5Regressor
 from surrogate_rel.surrogates.regressors.polynomial import Plan
 from surrogate_rel.surrogates.regressors.polynomial_chaos import PolynomialChaosRegressor
 from surrogate_rel.surrogates.regressors.response_surface import ResponseSurfaceRegressor
@@ -213,6 +214,7 @@ def _bound_tree(model: M5Regressor, boxes: Interval) -> Interval:
 # These are looked up by exact type, since a subclass may predict in another way.
 _BOUNDS: Mapping[type, Callable[[Any, Interval], Interval]] = {
     M5Regressor: _bound_tree,
+    PublishedM5Regressor: _bound_tree,
     BoostingRegressor: _bound_boosting,
     ResponseSurfaceRegressor: _bound_polynomial,
     PolynomialChaosRegressor: _bound_polynomial,

@@ -15,6 +15,7 @@ from surrogate_rel.surrogates.regressors.boosting import BoostingRegressor
 from surrogate_rel.surrogates.regressors.chaos_kriging import ChaosKrigingRegressor
 from surrogate_rel.surrogates.regressors.kriging import KrigingRegressor, OrdinaryKrigingRegressor
 from surrogate_rel.surrogates.regressors.m5 import M5Regressor
+from surrogate_rel.surrogates.regressors.m5_published import PublishedM5Regressor
 from surrogate_rel.surrogates.regressors.noisy_kriging import NoisyKrigingRegressor
 from surrogate_rel.surrogates.regressors.polynomial_chaos import PolynomialChaosRegressor
 from surrogate_rel.surrogates.regressors.response_surface import ResponseSurfaceRegressor
@@ -27,6 +28,7 @@ REGRESSORS: Mapping[str, type[ColumnRegressor]] = {
     "kriging": KrigingRegressor,
     "polynomial_chaos": PolynomialChaosRegressor,
     "pc_kriging": ChaosKrigingRegressor,
+    "m5_published": PublishedM5Regressor,
 }
 _BUILT_IN = (*REGRESSORS.values(), NoisyKrigingRegressor, OrdinaryKrigingRegressor)
 #: The model with which a surrogate method chooses among regressors as the calls come in.
