@@ -19,6 +19,7 @@ from surrogate_rel.errors import InputError, MethodError
 from surrogate_rel.reliability.core.problem import Problem
 from surrogate_rel.reliability.core.result import Result, Status
 from surrogate_rel.reliability.execution.context import Context, open_context
+from surrogate_rel.reliability.limit_states.no_result import infinity_notes
 
 # Sensitivities sample with methods that are built on this module, so it finds them by name.
 _WITH_SENSITIVITY = "surrogate_rel.reliability.sensitivity.analysis:with_sensitivity"
@@ -253,6 +254,7 @@ class Method(ABC):
             TrueModel(each.with_limit_state(each.limit_state.attach(context))) for each in problems
         ]
         compiling: list[float] = []
+        earlier = len(context.infinities)
         start = time.perf_counter()
         with one_native_thread(), event.install_timer("numba:compiler_lock", compiling.append):
             try:
@@ -263,11 +265,12 @@ class Method(ABC):
             except MethodError as error:
                 results = [self.failed(str(error))] * len(models)
         seconds = max(time.perf_counter() - start - sum(compiling), 0.0) / len(models)
+        infinite = infinity_notes(sum(context.infinities[earlier:]))
         return [
             replace(
                 result,
                 kind=self.kind,
-                messages=(*result.messages, *problem.cautions),
+                messages=(*result.messages, *infinite, *problem.cautions),
                 calls=max(result.calls, model.calls),
                 seconds=result.seconds + seconds,
                 details={**self.labels(), **result.details},

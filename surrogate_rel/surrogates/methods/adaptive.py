@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from surrogate_rel.errors import MethodError
 from surrogate_rel.reliability.core.result import Result
 from surrogate_rel.reliability.execution.context import Context
 from surrogate_rel.reliability.search.gaussian_mixture import resample
@@ -174,14 +175,19 @@ class Adaptive(SurrogateMethod):
         frugal = any(isinstance(each, GaussianProcess) for each in regressors)
         training, most = _KRIGING_TRAINING if frugal else _TRAINING
         planned = min(self.budget, most / training)
-        first = self._first_size(planned, nested.dimension, frugal=frugal)
+        whole = self._first_size(planned, nested.dimension, frugal=frugal)
         # Earlier runs need not have reached the tails, so they replace only part of the design.
-        first = max(first - len(start.earlier), first // 3, 2)
+        first = max(whole - len(start.earlier), whole // 3, 2)
         batch = math.ceil((training * planned - first) / _ROUNDS)
         context.progress("first design", 0.0)
         design = layout.call(radial(first, nested.dimension, generator), nested.evenly(first))
         nested.judge_undefined([1.0] * len(nested))  # a likely NaN ends the run at once
-        design += start.earlier
+        design = start.joined(design)
+        if start.contradictions:
+            if self.budget < _SMALLEST_BUDGET:
+                raise MethodError(start.contradictions[0])
+            rest = radial(whole - first, nested.dimension, generator)
+            design += layout.call(rest, nested.evenly(len(rest)))
         folds = 1 if len(design) >= _LARGE_DESIGN else 2
         learner = Learner(regressors, layout, design, folds=folds, most=len(design) + 1.3 * most)
         sampler: CandidateSampler | None = None

@@ -48,6 +48,15 @@ class Start:
     layout: Layout
     earlier: Calls
     only_earlier: bool
+    source: EarlierCalls | None = None
+    contradictions: list[str] = field(default_factory=list)
+
+    def joined(self, fresh: Calls) -> Calls:
+        """Return the first true calls with the earlier runs, unless the model contradicts those."""
+        if self.source and (message := self.source.contradiction(fresh)):
+            self.contradictions.append(message)
+            return fresh
+        return fresh + self.earlier
 
 
 @dataclass(frozen=True)
@@ -156,7 +165,9 @@ class SurrogateMethod(Method):
                 f"{collapsed:,} of the {len(table):,} true calls gave no result, and count as "
                 "failures."
             )
-        details = self._details(trained.surrogate, len(start.earlier))
+        notes += start.contradictions
+        used = 0 if start.contradictions else len(start.earlier)
+        details = self._details(trained.surrogate, used)
         domains = self._domains(trained, context)
         return nested.as_given(
             [
@@ -196,6 +207,7 @@ class SurrogateMethod(Method):
     def _start(self, layout: Layout) -> tuple[Start, list[str]]:
         problem, earlier = layout.problems[0], layout.no_calls()
         notes: list[str] = []
+        read = None
         for place, source, folder in self._tables(problem):
             with located(place):
                 read = EarlierCalls.read(
@@ -210,7 +222,7 @@ class SurrogateMethod(Method):
             raise InputError(
                 f'{len(earlier):,} earlier runs are too many for this model. Use "auto".'
             )
-        return Start(layout=layout, earlier=earlier, only_earlier=only_earlier), notes
+        return Start(layout=layout, earlier=earlier, only_earlier=only_earlier, source=read), notes
 
     def _details(self, surrogate: Surrogate, earlier: int) -> dict[str, Any]:
         details: dict[str, Any] = {"earlier_calls": earlier} if earlier else {}

@@ -105,7 +105,7 @@ class OneShot(SurrogateMethod):
         context.progress("training", 0.0)
         if not start.only_earlier:
             u = DESIGNS[self.design](self.training, nested.dimension, context.generator("design"))
-            calls = layout.call(u, nested.evenly(len(u))) + calls
+            calls = start.joined(layout.call(u, nested.evenly(len(u))))
         # Nothing here could show that a NaN is too rare to matter, so none is accepted.
         nested.judge_undefined([0.0] * len(nested))
         regressors = self._regressors(context.seed, len(calls))

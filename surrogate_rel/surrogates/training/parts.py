@@ -10,6 +10,7 @@ import numpy as np
 from surrogate_rel.compiled import Array
 from surrogate_rel.reliability.limit_states.base import (
     LimitState,
+    NoValueError,
     Resistance,
     Values,
     evaluate_each,
@@ -17,6 +18,7 @@ from surrogate_rel.reliability.limit_states.base import (
     system_parts,
 )
 from surrogate_rel.reliability.limit_states.expression import Expression
+from surrogate_rel.reliability.limit_states.no_result import nan_for_far_faults
 from surrogate_rel.reliability.search.budgeted_model import UNDEFINED
 from surrogate_rel.reliability.search.nested_problems import NestedProblems, Steps
 from surrogate_rel.surrogates.training.calls import Calls
@@ -224,8 +226,11 @@ class Layout:
         return Calls(u, np.empty(0, np.intp), np.empty(0), g, g)
 
     def _call_members(self, u: Array, step: int) -> Array:
-        values = self.problems[step].to_physical(u)
-        g = np.array(evaluate_each(self._members[step], values))
+        members, to_physical = self._members[step], self.problems[step].to_physical
+        try:
+            g = np.array(evaluate_each(members, to_physical(u)))
+        except NoValueError:
+            g = np.array([nan_for_far_faults(each, to_physical, u) for each in members])
         self.nested.models[step].calls += len(u)
         if (undefined := np.isnan(g).any(axis=0)).any():
             # The step's own model keeps account of NaN. These are no further calls.

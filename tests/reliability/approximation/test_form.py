@@ -191,7 +191,9 @@ def test_calls_counts_every_point():
         sizes.append(np.size(x1))
         return 3 - x1 * x2
 
-    assert Sorm().run(Problem(STANDARD, g)).calls == sum(sizes)
+    problem = Problem(STANDARD, g)
+    sizes.clear()  # the problem has tried the function
+    assert Sorm().run(problem).calls == sum(sizes)
 
 
 def test_a_misspelt_search_is_refused():

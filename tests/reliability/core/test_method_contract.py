@@ -115,5 +115,6 @@ def test_nan_is_never_safe_and_calls_are_counted(method):
     result = method.run(undefined, jobs=1)
     assert (result.status, result.failure_probability) == ("failed", None)
     assert "NaN" in result.messages[0]
-    points.clear()
-    assert method.run(sr.Problem(undefined.variables, lambda x: g(0 * x) - x)).calls == sum(points)
+    defined = sr.Problem(undefined.variables, lambda x: g(0 * x) - x)
+    points.clear()  # the problem has tried the function
+    assert method.run(defined).calls == sum(points)
