@@ -89,7 +89,7 @@ class BurstLimitState(LimitState):
     def qualify(self, problem: Any, result: Any) -> Any:
         # A life takes many runs for one result, and so adds the interval itself.
         is_plain = type(self) is BurstLimitState and isinstance(problem, Problem)
-        if not (is_plain and getattr(self.model, "refits", ())):
+        if not is_plain or not getattr(self.model, "refits", None):
             return result
         # Equations must not wait for the searches to load.
         from surrogate_rel.corrosion.refits import refit_interval, with_refit_interval

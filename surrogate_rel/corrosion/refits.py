@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,12 +58,18 @@ def _with_models(state: Any, choose: Callable[[Any], Any]) -> Any:
 
 def refitted_states(state: LimitState) -> list[LimitState]:
     """Return the limit state once for each refit of its burst models; none without refits."""
-    counts: list[int] = []
-    _with_models(state, lambda model: counts.append(len(model.refits)) or model)  # type: ignore[func-returns-value]
-    return [
-        _with_models(state, lambda model, at=at: model.refits[at])  # type: ignore[misc]
-        for at in range(min(counts, default=0))
-    ]
+    counts = []
+
+    def counted(model: Any) -> Any:
+        counts.append(len(model.refits))
+        return model
+
+    _with_models(state, counted)
+    return [_with_models(state, partial(_refit, at)) for at in range(min(counts, default=0))]
+
+
+def _refit(number: int, model: Any) -> Any:
+    return model.refits[number]
 
 
 def refitted_probabilities(problem: Problem, samples: int = SAMPLES) -> Array:

@@ -12,13 +12,18 @@ from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
 from surrogate_rel.corrosion.learning.data.shapes import require_shape
 from surrogate_rel.corrosion.learning.models.bootstrap import refit_probabilities
-from surrogate_rel.corrosion.learning.models.emulation import Emulation
+from surrogate_rel.corrosion.learning.models.emulation import (
+    FEWEST_SAMPLES,
+    MOST_SAMPLES,
+    Emulation,
+)
 from surrogate_rel.corrosion.learning.models.emulator import Emulator
 from surrogate_rel.corrosion.learning.models.fitted import FittedModel
 from surrogate_rel.corrosion.learning.models.from_source import (
     REFITS,
     SHIPPED,
     Lesson,
+    is_burst_model,
     make_lesson,
     shipped_model,
 )
@@ -135,6 +140,10 @@ class TrainedOnTests(Method):
 
     def __post_init__(self) -> None:
         keep_count(self, "samples")
+        if self.training is not None:
+            keep_count(self, "training", least=FEWEST_SAMPLES, most=MOST_SAMPLES)
+            if not is_burst_model(self.train_on, self.folder):
+                raise InputError("training needs a burst model as train_on. Remove it.")
         names = ("base", "refits", "group", "columns", "sheet", "inputs", "ranges", "options")
         settings = {name: getattr(self, name) for name in names} | {"samples": self.training}
         lesson = make_lesson(self.train_on, self.model, settings, self.folder)
@@ -232,6 +241,7 @@ class TrainedOnTests(Method):
         return replace(
             result,
             status="unverified",
+            calls=_calls(training),
             messages=(*result.messages, *dict.fromkeys(messages)),
             details={**result.details, **details},
             diagnostics=diagnostics,
@@ -252,7 +262,10 @@ class TrainedOnTests(Method):
 
     def _training(self, problem: Problem, context: Context) -> Training:
         own = _burst_state(problem).model
-        lesson, shape = self._lesson(own), self.shape or getattr(own, "shape", None)
+        lesson, shape = (
+            self._lesson(own),
+            self.shape or (own.shape if isinstance(own, FittedModel) else None),
+        )
 
         def fit(_: object) -> Training:
             context.progress("training", 0.0)
@@ -277,6 +290,14 @@ class TrainedOnTests(Method):
             replace(_burst_state(problem), model=model),
             dependence=problem.dependence.restricted_to(variables),
         )
+
+
+def _calls(training: Training) -> int:
+    """Return the number of values that a burst model gave for the training."""
+    model = training.model
+    if not isinstance(model, Emulator) or model.held_out is None:
+        return 0
+    return model.test_count + model.held_out.n * (model.held_out.scheme == "sample")
 
 
 def _replaced(model: FittedModel) -> tuple[str, ...]:

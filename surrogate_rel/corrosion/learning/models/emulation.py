@@ -1,5 +1,6 @@
 """Training on a burst model: where it is evaluated, and how the fit is checked."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -57,7 +58,8 @@ _RANGES: Mapping[str, Range] = {
 # A solver's few values are spent where it holds, and where most pipe lies.
 _SOLVER_RANGES = {"d/t": (0.05, 0.85), LENGTH: (0.4, 15.0), "D/t": (20.0, 100.0)}
 _SOLVER_RANGES |= {"diameter": (150.0, 1500.0), TENSILE: (400.0, 800.0)}
-_SAMPLES, _SOLVER_SAMPLES, _FEWEST_SAMPLES = 5_000, 200, 20
+_SAMPLES, _SOLVER_SAMPLES = 5_000, 200
+FEWEST_SAMPLES, MOST_SAMPLES = 20, 10**6
 _INPUTS = ("ligament", "reach", "t/D", "ligament*reach", "bulging", WIDTH, "fy/fu")
 # Exact values allow finer models than noisy tests do.
 _REGRESSORS: Mapping[str, Callable[[], Any]] = {
@@ -91,7 +93,7 @@ class Emulation:
         if not set(STRENGTHS) & set(self.source.inputs):
             raise InputError(f"'{self.source.name}' takes no strength, so nothing can be learned.")
         if self.samples is not None:
-            require_count("samples", self.samples, least=_FEWEST_SAMPLES, most=10**6)
+            require_count("samples", self.samples, least=FEWEST_SAMPLES, most=MOST_SAMPLES)
         self.new_regressor()
         self._chosen_inputs()
 
@@ -163,7 +165,7 @@ class Emulation:
         can_be = (defects["depth"] < defects["wall"]) & (2 * defects["wall"] < defects["diameter"])
         can_be &= defects.get(YIELD, 0.0) <= defects.get(TENSILE, np.inf)
         defects = {name: each[can_be] for name, each in defects.items()}
-        if can_be.sum() < max(count / 4, _FEWEST_SAMPLES):
+        if can_be.sum() < max(count / 4, FEWEST_SAMPLES):
             raise InputError(
                 f"ranges: only {can_be.sum()} of {count} pipes within them can exist. Keep the "
                 "depth under the wall, and the yield under the tensile strength."
@@ -244,7 +246,7 @@ class Emulation:
 
 def _checked_range(name: str, span: Any) -> Range:
     ends = list(span) if isinstance(span, list | tuple | np.ndarray) else []
-    if len(ends) == 2 and all(isinstance(each, Real) and np.isfinite(each) for each in ends):
+    if len(ends) == 2 and all(isinstance(each, Real) and math.isfinite(each) for each in ends):
         low, high = map(float, ends)
         may_vanish = name in ("d/t", LENGTH, WIDTH, "depth", "length", "width")
         is_signed = name not in FEATURES and not may_vanish

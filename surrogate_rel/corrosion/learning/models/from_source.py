@@ -33,6 +33,8 @@ _FOR_TESTS = ("base", "group", "columns", "sheet")
 _FOR_MODELS = ("samples", "ranges", "options")
 _LEARNING_OPTIONS = ("train_on", "model", "inputs", "refits", *_FOR_TESTS, *_FOR_MODELS)
 _FACTORY = re.compile(r".+:[^\W\d]\w*")
+# The last is how `load_object` names a file, by a hash of its content.
+_FIXED_CODE = ("surrogate_rel.", "sklearn.", "_user_")
 _SHORT_PITS = (
     "No public test is of natural corrosion in short, deep pits (60 % of the wall or more, and "
     "shorter than √(D t)). The scatter allows for four others, which burst far below the median."
@@ -79,13 +81,22 @@ def _learned(settings: dict[str, Any], folder: Path) -> FittedModel:
     if learner is None:
         learner = "m5" if is_burst_model(source, folder) else POWER_LAW
     lesson = make_lesson(source, learner, settings, folder)
-    # The seed is fixed, since a limit state must be the same in every run.
-    return _learn_once(lesson) if lesson.key else lesson.learn(np.random.default_rng(0)).model
+    # Code in a notebook can change while its hash stays the same.
+    recipe = lesson.recipe
+    parts = (
+        recipe.new_regressor(),
+        recipe.source if isinstance(recipe, Emulation) else recipe.base,
+    )
+    is_fixed = all(
+        type(each).__module__.startswith(_FIXED_CODE) for each in parts if each is not None
+    )
+    return (_learn_once if lesson.key and is_fixed else _learn_once.__wrapped__)(lesson)
 
 
 @lru_cache(maxsize=32)
 def _learn_once(lesson: "Lesson") -> FittedModel:
     """Spare every case of a sweep, and every step of a search, the same training again."""
+    # The seed is fixed, since a limit state must be the same in every run.
     return lesson.learn(np.random.default_rng(0)).model
 
 

@@ -38,7 +38,7 @@ from surrogate_rel.corrosion.learning.models.scatter import ShapeScatter, fit_sh
 
 INPUTS = ("loss", "depth", "area")
 #: The same, as a user names them among a regressor's inputs, where "depth" is the depth in mm.
-PHYSICAL = ("loss", "effective_depth", "area")
+PHYSICAL: tuple[str, ...] = ("loss", "effective_depth", "area")
 #: A loss so large that the burst pressure is 0 for every purpose.
 TOTAL_LOSS = 50.0
 # Before any test, natural corrosion has the shape factor that makes a defect of half the wall two

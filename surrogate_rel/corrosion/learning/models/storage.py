@@ -132,7 +132,7 @@ class _PhysicalFit(_Strict):
             raise InputError(f"terms is damaged (one is missing). {_REMEDY}")
         if len(self.scatter) != (6 if version > 2 else 3) or not self.scatter[0]:
             raise InputError(f"scatter is damaged (a part is missing). {_REMEDY}")
-        further = {}
+        further: dict[str, Any] = {}
         if self.correction is not None:
             further = self.correction.fields() | {"spans": self.correction.spans}
             _require(set(further["features"]) <= {*PHYSICAL, *features.FEATURES})

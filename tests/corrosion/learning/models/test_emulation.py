@@ -141,7 +141,7 @@ def test_the_method_keeps_the_model_error_and_the_problems_own_options():
     result = TrainedOnTests(train_on="pcorrc", samples=50_000).run(problem, jobs=1)
     direct = MonteCarlo(samples=50_000).run(problem, jobs=1)
     assert result.failure_probability == pytest.approx(direct.failure_probability, rel=0.03)
-    assert (result.status, result.details["refit_ci95"]) == ("unverified", None)
+    assert (result.status, result.calls, result.details["refit_ci95"]) == ("unverified", 5000, None)
     html = render(Page("", [Section("", trained_blocks("m5", result))]))
     assert "4,000 values of pcorrc" in html and "resampled" not in html
 
