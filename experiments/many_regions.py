@@ -7,7 +7,6 @@
 """
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +17,8 @@ from scipy.special import ndtr
 import surrogate_rel as sr
 from surrogate_rel.files import versions, write_csv, write_json
 
-METHODS = {"auto": sr.Auto, "importance": sr.ImportanceSampling, "subset": sr.SubsetSimulation}
-BUDGETS = (3000, 10_000, 30_000, 100_000, None)
+METHODS = ("auto", "importance", "subset")
+BUDGETS = (3000, 10_000, 30_000, 100_000)
 STANDARD = sr.Normal(0, 1)
 
 
@@ -140,37 +139,21 @@ def held_out():
     )
 
 
-def tuning():
-    for case in map(sr.benchmark, sr.benchmark_names("many_variables")):
-        yield case.name, case.problem, case.failure_probability
-
-
-SETS = {"tuning": tuning, "held_out": held_out}
-
-
-def runs(sets, seeds):
-    cases = [(name, *case) for name in sets for case in SETS[name]()]
-    for seed in range(seeds):
-        for group, name, problem, truth in cases:
-            for label, budget in ((label, budget) for label in METHODS for budget in BUDGETS):
-                start = time.process_time()
-                result = METHODS[label](budget=budget).run(problem, seed=seed, jobs=1)
-                low, high = result.interval
-                ratio = (result.failure_probability or 0.0) / truth
-                yield {
-                    "set": group,
-                    "problem": name,
-                    "method": label,
-                    "budget": budget or "default",
-                    "seed": seed,
-                    "ok": result.status == "ok",
-                    "ok_error": abs(ratio - 1) if result.status == "ok" else np.nan,
-                    "covered": low <= truth <= high,
-                    "miss_factor": max(low / truth, truth / high, 1.0),
-                    "wide": high > 10 * truth,
-                    "calls": result.calls,
-                    "seconds": time.process_time() - start,
-                }
+def runs(group, problems, seeds):
+    """Yield a table of runs for the small budgets, and one for the methods' own."""
+    for budgets in (BUDGETS, None):
+        frame = sr.run_benchmarks(problems, METHODS, repeats=seeds, budgets=budgets).to_frame()
+        low, high = (frame[end] / frame.reference_pf for end in ("ci95_low", "ci95_high"))
+        yield frame.assign(
+            set=group,
+            method=frame.name,
+            budget=frame.budget if budgets else "default",
+            ok=frame.status == "ok",
+            ok_error=frame.relative_error.abs().where(frame.status == "ok"),
+            covered=(low <= 1) & (high >= 1),
+            miss_factor=np.maximum(low, 1 / high).clip(1),
+            wide=high > 10,
+        )
 
 
 def summarise(frame, by):
@@ -182,7 +165,7 @@ def summarise(frame, by):
         worst_miss_factor=("miss_factor", "max"),
         worst_ok_error=("ok_error", "max"),
         median_calls=("calls", "median"),
-        longest_seconds=("seconds", "max"),
+        longest_seconds=("cpu_seconds", "max"),
     )
 
 
@@ -202,8 +185,12 @@ def main():
     parser.add_argument("--held-out-seeds", type=int, default=2)
     parser.add_argument("--out", type=Path, help="also write many_regions.csv and .json here")
     arguments = parser.parse_args()
-    rows = [*runs(["tuning"], arguments.seeds), *runs(["held_out"], arguments.held_out_seeds)]
-    report(pd.DataFrame(rows), arguments.out)
+    own = {name: (problem, truth) for name, problem, truth in held_out()}
+    frames = [
+        *runs("tuning", "many_variables", arguments.seeds),
+        *runs("held_out", own, arguments.held_out_seeds),
+    ]
+    report(pd.concat(frames), arguments.out)
 
 
 if __name__ == "__main__":

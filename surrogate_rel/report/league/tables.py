@@ -131,10 +131,12 @@ def tie_notes(results: StudyResult) -> list[str]:
         if others:
             where = f" ({place})" if place else ""
             when = f"With a budget of {row['budget']:,}, " if same_budget else ""
-            rivals = " or ".join(others)
+            rivals = " or ".join(filter(None, [", ".join(others[:-1]), others[-1]]))
             notes.append(f"{when}{row['name']} cannot be told apart from {rivals}{where}.")
     if len(notes) > _MOST_TIES:
         notes[_MOST_TIES:] = ["The column tied_with of league.csv has further ties."]
+    if notes and isinstance(results, BenchmarkResult) and len(results.by_case) > 1:
+        notes.append("Over several problems, a tie may mean that each is better on some.")
     rest = "Other" if notes else "All"
     pairs = "pairs at one budget" if results.has_budgets else "pairs"
     level = numbers.percent(TIE_LEVEL, ".0f")

@@ -1,3 +1,4 @@
+import json
 import os
 import threading
 from dataclasses import dataclass
@@ -174,3 +175,14 @@ def test_a_broken_league_resumes_unless_its_problem_changed(tmp_path):
     assert ratios == pytest.approx([1.1, 1.2, 1.3] * 2)
     assert told == ["The league is resuming with 3 runs done."]
     assert shown == pytest.approx([4 / 6, 5 / 6, 1])
+
+
+def test_a_stored_benchmark_keeps_loading(repository):
+    path = repository / "tests" / "stored" / "league_1" / "results.json"
+    results, stored = sr.load_results(path), json.loads(path.read_bytes())
+    for name in ("league", "overall"):
+        errors = [row["median_error"] for row in stored[name]]
+        assert results.table(name).median_error.tolist() == pytest.approx(errors)
+    assert [each["parity"] for each in results.to_record()["results"] if "parity" in each] == [
+        each["parity"] for each in stored["results"] if "parity" in each
+    ]
