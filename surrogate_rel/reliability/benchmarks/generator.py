@@ -85,10 +85,12 @@ def generate(kind: str, seed: int) -> tuple[Problem, float, dict[str, str]]:
     frame = _frame(traits["frame"], dimension, random)
     variables = {f"x{number + 1}": _variable(random) for number in range(dimension)}
     at_origin = float(margin.at(*np.zeros((3, 1)))[0])
+    # A band gives only a faint warning from afar, which a tilt would drown.
+    tilt = frame[:, :2] @ random.uniform(-0.08, 0.08, 2) * (not margin.band)
     state = GeneratedLimitState(
         variables=variables,
         frame=frame,
-        tilt=frame[:, :2] @ random.uniform(-0.08, 0.08, 2),
+        tilt=tilt,
         margin=margin,
         output=_output(traits["output"], at_origin, random),
     )
@@ -148,7 +150,7 @@ def _structured(margin: Margin, structure: str, probability: float, random: Rand
             hidden = mode(random.uniform(0.3, 0.95), _log_uniform(random, 10, 1000))
             return replace(margin, modes=(hidden,))
         case "jump":
-            plane = Plane(oblique, beta * random.uniform(0.2, 0.8))
+            plane = Plane(oblique, beta * random.uniform(0.4, 0.95))
             return replace(margin, jump=(plane, random.uniform(0.5, 2.5)))
         case "cut_off":
             return replace(margin, jump=(Plane(oblique, beta * random.uniform(-0.2, 0.4)), _HUGE))
@@ -165,7 +167,7 @@ def _placed(margin: Margin, probability: float) -> Margin:
     def excess(offset: float) -> float:
         return ndtri(replace(margin, offset=offset).probability()) - ndtri(probability)
 
-    return replace(margin, offset=brentq(excess, 0.5, 7.5, xtol=1e-4))
+    return replace(margin, offset=brentq(excess, -0.5, 7.5, xtol=1e-4))
 
 
 def _frame(frame: str, dimension: int, random: Random) -> Array:
