@@ -1,6 +1,5 @@
 """Limit states written as Python functions, of arrays or of one point at a time."""
 
-import dis
 import inspect
 import pickle
 import queue
@@ -13,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from surrogate_rel.errors import InputError, MethodError, misspelling_of
 from surrogate_rel.plugins import load_object, source_file
@@ -28,23 +26,14 @@ from surrogate_rel.reliability.execution.processes import (
 from surrogate_rel.reliability.limit_states.base import LimitState, Values
 from surrogate_rel.reliability.limit_states.expensive import Point, Pointwise, Solver
 from surrogate_rel.reliability.limit_states.no_result import MayCollapse
-from surrogate_rel.reliability.limit_states.outputs import OfArrays, trial_points
-
-# Without an axis, these functions of NumPy make one number of all the points in an array.
-_REDUCTIONS = frozenset(
-    ("mean", "average", "median", "std", "sum", "prod", "max", "min", "amax", "amin", "norm")
+from surrogate_rel.reliability.limit_states.outputs import (
+    MixingError,
+    OfArrays,
+    trial_points,
 )
 
-
-def _reduces_without_axis(function: Any) -> bool:
-    """Say whether a function's own code uses the like of `np.mean`, and never names an axis."""
-    code = getattr(function, "__code__", None)
-    if code is None or any(isinstance(each, tuple) and "axis" in each for each in code.co_consts):
-        return False
-    return any(
-        step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _REDUCTIONS
-        for step in dis.get_instructions(code)
-    )
+# A function that iterates until all its points have converged moves each a little with the others.
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -157,7 +146,8 @@ class PythonFunction(UserFunction, OfArrays):
 
     `Problem` makes one from any function that it is given, so the class is needed only for its
     options. The function is called from several threads at once: run with ``jobs=1`` if it cannot
-    bear that. A function whose one argument is not a variable's name is an `ArrayFunction`.
+    bear that. `Problem` tries it on two likely points, together and apart, and refuses it if they
+    affect each other. A function whose one argument is not a variable's name is an `ArrayFunction`.
 
     Parameters
     ----------
@@ -201,42 +191,34 @@ class PythonFunction(UserFunction, OfArrays):
         return advice
 
     def for_variables(self, variables: Mapping[str, Any]) -> LimitState:
-        of_one_array = self._of_one_array(variables)
-        if of_one_array is not None:
+        if (of_one_array := self._of_one_array(variables)) is not None:
             return of_one_array.for_variables(variables)
-        self._refuse_mixing(variables)
+        # The trial's calls are not counted, so it is not repeated for each problem that follows.
+        if "_tried" not in vars(self):
+            self.split_outputs(variables)
         return self
-
-    def _refuse_mixing(self, variables: Mapping[str, Any]) -> None:
-        """Refuse a function whose value at one point depends on the other points in the array."""
-        # The trial's calls are not counted, so only a function that looks suspect is tried.
-        if not _reduces_without_axis(self._callable):
-            return
-        points = trial_points(variables)
-        first = {name: column[[0, 0]] for name, column in points.items()}
-        try:
-            twice, mixed, again = (self._numbers(each) for each in (first, points, first))
-            alone = self._numbers({name: column[:1] for name, column in points.items()}).ravel()
-        except MethodError:  # the run reports it, if it happens there too
-            return
-        if twice.shape != (2,) or mixed.shape != (2,) or not np.array_equal(twice, again):
-            return
-        together = np.array([twice[0], mixed[0]])
-        if np.isfinite(together).all() and not np.allclose(
-            together, alone, rtol=0, atol=1e-4 * np.abs(mixed).max()
-        ):
-            raise InputError(
-                "the limit state gave a point another value beside a second point than alone. Its "
-                "arguments are arrays, so np.mean([a, b]), np.max and the like need axis=0."
-            )
 
     def split_outputs(self, variables: Mapping[str, Any]) -> Sequence[LimitState]:
         if (of_one_array := self._of_one_array(variables)) is not None:
             return of_one_array.split_outputs(variables)
         try:
-            return self._outputs_at(trial_points(variables))
+            outputs = self._outputs_unless_mixed(trial_points(variables))
         except MethodError:  # the run reports it, if it happens there too
             return [self]
+        vars(self)["_tried"] = True
+        return outputs
+
+    def _outputs_unless_mixed(self, points: Values) -> Sequence[LimitState]:
+        try:
+            return self._outputs_at(points, _TOLERANCE)
+        except MixingError:
+            # A function with random noise differs even from itself, and so cannot be judged.
+            if self._numbers(points).tobytes() != self._numbers(points).tobytes():
+                return self._outputs_at(points)
+            raise InputError(
+                "the limit state gave a point another value beside a second point than alone. Its "
+                "arguments are arrays, so np.mean([a, b]), np.max and the like need axis=0."
+            ) from None
 
     def _of_one_array(self, variables: Mapping[str, Any]) -> LimitState | None:
         """Return the function as one of a single array, unless its arguments name variables."""
