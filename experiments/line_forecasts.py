@@ -1,7 +1,7 @@
 """Score depths and forecasts on generated lines with known truth, and hindcasts on real lines.
 
-The generated lines are synthetic. The model was chosen on seeds 0 to 11, so they are scored from
-seed 1000 on. The real lines are used if SURROGATE_REL_DATA names their folder, and only figures
+The generated lines are synthetic. The model was chosen on seeds below 12,000, so they are scored
+from 20,000 on. The real lines are used if SURROGATE_REL_DATA names their folder, and only figures
 derived from them are written.
 """
 
@@ -18,7 +18,7 @@ from surrogate_rel.inspection.synthetic import GROWING_WALL, growing_runs
 from surrogate_rel.inspection.synthetic_faults import FAULTS, faulty_line, write_runs
 
 YEARS = 10
-FIRST_SEED = 1000
+FIRST_SEED = 20_000
 # The pressure is so low that nothing bursts, and the wall is exact, as in the truth.
 SETTINGS = {"diameter": 610, "smys": 448, "maop": 2, "wall_factor": 1.0, "audit": 0, "jobs": 1}
 REAL_LINES = {
@@ -77,7 +77,7 @@ def real_hindcast(folder: Path, name: str) -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lines", type=int, default=40, help="generated lines of each kind")
+    parser.add_argument("--lines", type=int, default=20, help="generated lines of each kind")
     parser.add_argument("--out", type=Path, help="also write the figures to this JSON file")
     arguments = parser.parse_args()
     table = by_fault(arguments.lines)

@@ -18,13 +18,14 @@ from surrogate_rel.inspection.matching.runs import RunMatch
 
 #: Fewer differences than this give no mean worth having.
 FEWEST_PAIRS = 10
+#: Fewer than this do not show how their scatter changes with the depth.
+FEWEST_FOR_A_TREND = 100
 # Depths are listed in whole per cent, so a threshold lies half a step below the least one.
 _HALF_STEP = 0.005
 # The density of readings at a threshold is measured over this range of depth above it.
 _EDGE = 0.03
 # This share of the readings may lie below the threshold.
 _STRAYS = 0.005
-_FEWEST_FOR_A_TREND = 100
 # A run misses about this share of the features that it should list.
 _MISSED = 0.02
 # A run has copied calls if equal readings outnumber those a step or two apart by this factor.
@@ -233,7 +234,7 @@ def _shallow_scatter(pairs: pd.DataFrame, depth: float) -> float:
     It is extrapolated, as a power of the depth, from the middle and the deepest third of the pairs.
     """
     change, level = pairs["depth"] - pairs["depth_a"], (pairs["depth"] + pairs["depth_a"]) / 2
-    if len(pairs) < _FEWEST_FOR_A_TREND:
+    if len(pairs) < FEWEST_FOR_A_TREND:
         return scatter_of(change)
     third = 3 * (level.rank(method="first") - 1) // len(level)
     (low, near), (high, far) = (

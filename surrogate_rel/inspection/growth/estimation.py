@@ -8,7 +8,12 @@ import pandas as pd
 from surrogate_rel.compiled import Array
 from surrogate_rel.inspection.engine.model import moments, quantiles
 from surrogate_rel.inspection.growth import tolerances
-from surrogate_rel.inspection.growth.differences import Differences, reporting_threshold, scatter_of
+from surrogate_rel.inspection.growth.differences import (
+    FEWEST_FOR_A_TREND,
+    Differences,
+    reporting_threshold,
+    scatter_of,
+)
 from surrogate_rel.inspection.growth.levels import local_rates
 from surrogate_rel.inspection.growth.likelihood import Readings, fit
 from surrogate_rel.inspection.growth.population import (
@@ -59,10 +64,12 @@ def estimate_features(
     biases = _biases(intervals, mean_rate, float(np.median(walls)))
     place = features["distance_m"].to_numpy()
     sections = section_index(line.sections, place)
-    fresh = _without_copies(read, intervals)
+    fresh, pivots = _without_copies(read, intervals), _by_run(np.mean, read) - biases
+    # A bias is mostly a gain. Taken off as a constant, it would make every shallow feature grow.
+    levelled = fresh * np.maximum(pivots, STEP) / np.maximum(pivots + biases, STEP)
 
     def local(first: int, mean: float) -> Array:
-        shown, scatter = _shown_rates((fresh - biases)[:, first:], years[first:])
+        shown, scatter = _shown_rates(levelled[:, first:], years[first:])
         return local_rates(walls * shown, walls * scatter, place, sections, mean)
 
     rates, paces = local(0, mean_rate), np.full(active.size, latest_rate / mean_rate)
@@ -78,7 +85,7 @@ def estimate_features(
         # A run without any corrosion takes the threshold of the others.
         thresholds=np.nan_to_num(thresholds, nan=np.nanmax(thresholds)) + _stated_bias(line),
         biases=biases,
-        pivots=_by_run(np.mean, read) - biases,
+        pivots=pivots,
         gain_doubt=line.growth.depth_bias_std / USUAL_DEPTH * (line.growth.depth_bias is None),
         levels=LEVEL_RATIO**levels,
     )
@@ -174,10 +181,24 @@ def _shown_rates(read: Array, years: Array) -> tuple[Array, Array]:
     """Return each feature's change a year from its first reading to its latest, and its scatter."""
     first = np.isnan(read[:, :-1]).argmin(axis=1)
     span = years[-1] - years[first]
-    change = read[:, -1] - read[np.arange(first.size), first]
+    before = read[np.arange(first.size), first]
+    change = read[:, -1] - before
     if np.isnan(change).all():
         return change, np.ones(change.size)
-    return change / span, max(scatter_of(pd.Series(change)), STEP) / span
+    return change / span, _scatter_by_depth(change, (before + read[:, -1]) / 2) / span
+
+
+def _scatter_by_depth(changes: Array, depths: Array) -> Array:
+    """Return the noise in each change of depth, which may be greater among the deeper features."""
+    pairs = pd.DataFrame({"change": changes, "depth": depths}).dropna().sort_values("depth")
+    if len(pairs) < FEWEST_FOR_A_TREND:
+        return np.full(changes.size, max(scatter_of(pairs["change"]), STEP))
+    halves = pairs.iloc[: len(pairs) // 2], pairs.iloc[len(pairs) // 2 :]
+    (low, near), (high, far) = (
+        (each["depth"].median(), max(scatter_of(each["change"]), STEP)) for each in halves
+    )
+    slope = max(far - near, 0.0) / max(high - low, STEP)
+    return near + slope * np.fmax(depths - low, 0.0)
 
 
 def _lost_share(match: RunMatch, threshold: float) -> float:

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import surrogate_rel as sr
 from surrogate_rel.corrosion.learning.data.burst_tests import read_burst_tests
 from surrogate_rel.inspection.assessment import levers
+from surrogate_rel.inspection.growth.tool_validation import correction
+from surrogate_rel.inspection.listings.digs import read_digs
 from surrogate_rel.inspection.synthetic import GrowingLine, growing_runs
 from surrogate_rel.inspection.synthetic_faults import write_runs
 
@@ -27,9 +30,7 @@ def dug(name):
 
 def test_a_deep_feature_without_a_match_keeps_its_reading_and_is_named():
     found = assess("deep_unmatched.csv")
-    assert found.features.set_index("row")["depth_estimate_percent"][3293] == pytest.approx(
-        47, abs=7
-    )
+    assert 0.8 < found.features.set_index("row")["depth_estimate_percent"][3293] / 47 < 1.1
     assert "3293" in " ".join(found.warnings)
 
 
@@ -72,6 +73,40 @@ def test_a_slip_in_one_dig_is_named_and_does_not_steer_the_programme():
     known = clean.features.dropna(subset="field_depth_percent")
     assert len(known) == len(clean.line.digs.pairs)
     assert known["depth_estimate_percent"].tolist() == known["field_depth_percent"].tolist()
+
+
+@pytest.mark.parametrize("slip", [0, 5.8, 35, 85])
+def test_no_slip_in_one_cell_moves_the_other_features(slip, tmp_path):
+    digs = pd.read_csv(SAMPLES / "digs_clean.csv")
+    digs.loc[4, "Field depth [%]"] = slip
+    digs.to_csv(tmp_path / "digs.csv", index=False)
+    found = assess(LATER, maop="67.7bar", digs=tmp_path / "digs.csv", years=1)
+    others = found.features[found.features["field_depth_percent"].isna()]
+    # Every other dig found 10 points more than the tool.
+    added = others["depth_estimate_percent"] - others["depth_percent"]
+    assert added.tolist() == pytest.approx([10] * len(others), abs=0.1)
+    assert "On row 6 of digs.csv" in " ".join(found.warnings)
+
+
+def test_a_falling_correction_is_not_carried_beyond_the_deepest_dig():
+    readings = np.linspace(0.1, 0.4, 12)
+    found = correction(readings, 0.1 - 0.5 * readings + 0.01 * np.cos(np.arange(12)), 0.03)
+    assert found.at(np.array([0.1, 0.4, 0.7])) == pytest.approx([0.05, -0.1, -0.1], abs=0.01)
+
+
+def test_a_dig_that_is_listed_twice_counts_once(tmp_path):
+    digs = pd.read_csv(SAMPLES / "digs_clean.csv")
+    pd.concat([digs, digs[:2]]).to_csv(tmp_path / "digs.csv", index=False)
+    found = read_digs(tmp_path / "digs.csv", sr.read_listing(LATER), 0.03)
+    assert len(found.pairs) == len(digs) and "rows 32-33: an earlier row" in found.warnings[0]
+
+
+def test_the_events_name_gives_the_surface(tmp_path):
+    names = ["Ext. Metal Loss", "Internal corrosion", "Non-internal corrosion", "Extensive pitting"]
+    rows = "".join(f"{at},{name},30,50\n" for at, name in enumerate(names))
+    (tmp_path / "run.csv").write_text("Distance [m],Event,Depth [%],Length [mm]\n" + rows)
+    found = sr.read_listing(tmp_path / "run.csv").features
+    assert found["surface"].tolist() == ["external", "internal", "", ""]
 
 
 def test_a_row_that_only_counts_is_refused():

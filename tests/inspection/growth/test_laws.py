@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from surrogate_rel.inspection.synthetic import GrowingLine, growing_runs
@@ -86,3 +87,47 @@ def test_a_hindcast_that_is_far_out_on_new_features_says_so(tmp_path):
     listings[:2] = [each.drop(hidden, errors="ignore") for each in listings[:2]]
     found = assess_line({"runs": write_runs(line, listings, tmp_path)}, **PIPE)
     assert found.hindcast.missed_new and "new features were listed" in " ".join(found.warnings)
+
+
+@pytest.fixture(scope="module")
+def shallow_line(tmp_path_factory):
+    """Tools that list from 1 %, scatter by half the depth, and read ever shallower."""
+    line = GrowingLine(
+        length_km=6, features=1500, run_years=(0, 2, 4), depth=(0.05, 0.05), rate=(0.007, 0.005),
+        hot_factor=1, constant_error=0.002, proportional_error=0.45, is_skewed=True,
+        threshold=0.01, gain=(1.5, 1.6, 1.0),
+    )  # fmt: skip
+    runs = write_runs(line, growing_runs(line)[0], tmp_path_factory.mktemp("shallow"))
+    return assess_line({"runs": runs}, **PIPE)
+
+
+def test_shallow_readings_that_are_equal_by_chance_are_no_copies(shallow_line):
+    for each in shallow_line.growth.intervals:
+        assert (each.pairs["depth"] == each.pairs["depth_a"]).mean() > 0.1
+        assert not each.copies
+
+
+def test_a_fall_in_gain_does_not_make_shallow_features_grow(shallow_line):
+    assert shallow_line.features["rate_mm_per_year"].median() < 0.025
+
+
+def test_copied_calls_are_moved_on_and_fresh_ones_are_not(tmp_path):
+    line = GrowingLine(length_km=8, features=1200, run_years=(0, 8), rate=(0.12, 0.05), copied=0.6)
+    listings, truth = growing_runs(replace(line, hot_factor=1))
+    found = features_of(line, listings, tmp_path).join(truth.set_index("row")["depth"], on="row")
+    errors = found["depth_estimate_percent"] - 100 * found["depth"]
+    change = found["depth_percent"] - pd.to_numeric(found["earlier_depths_percent"])
+    # The growth that a copy hides is 11 points.
+    assert abs(errors[change == 0].mean()) < 3 and abs(errors[change > 15].mean()) < 3
+
+
+def test_a_lone_reading_is_followed_however_much_the_tools_scatter(tmp_path):
+    line = GrowingLine(
+        length_km=4, features=600, run_years=(0, 3, 6), is_gamma=True, constant_error=0.005,
+        proportional_error=0.5, is_skewed=True,
+    )  # fmt: skip
+    listings, chosen, rows = planted(line)
+    before = features_of(line, listings, tmp_path).set_index("row")["depth_estimate_percent"]
+    listings[-1].loc[chosen[6:], DEPTH] += 20
+    after = features_of(line, listings, tmp_path).set_index("row")["depth_estimate_percent"]
+    assert ((after - before)[rows[6:]] >= 10).all()
