@@ -7,8 +7,8 @@ from matplotlib.ticker import NullLocator
 from surrogate_rel.compiled import Array
 from surrogate_rel.report.common.style import COLOURS, GREY
 
-DEPTH_LABEL = "Depth / wall, d/t (–)"
-LENGTH_LABEL = "Length, L/√(Dt) (–)"
+DEPTH_LABEL = "Depth / wall, d/t"
+LENGTH_LABEL = "Length, L/√(Dt)"
 _TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 _WIDE_TICKS = (0.1, 1, 10, 100, 1000)
 _MOST_TICKS = 7

@@ -18,9 +18,10 @@ _LABEL_POINTS, _TICK_POINTS = 8, 7
 _OWN_WIDTH, _SHARED_WIDTH = 2.6, 1.1
 # The share of the width that the names of rows may take.
 _NAMES_SHARE = 0.33
+_LEAST_HEIGHT = 1.15
 _LINE_INCHES = 0.125
-# Text breaks after a space. A word that is too long breaks into its parts, and last into letters.
-_BREAKS = (r"[^ ]+ *(?:% *)?| +", r"[^_-]*[_-]|[^_-]+", r"\\\$|.")
+# Text breaks between phrases, or else between words, the parts of a name, and last its letters.
+_BREAKS = (r".+?(?:[,:] |$)", r"[^ ]+ *(?:% *)?| +", r"[^_-]*[_-]|[^_-]+", r"\\\$|.")
 
 
 def finish(figure: Figure) -> Figure:
@@ -52,10 +53,20 @@ def _fit_to_width(figure: Figure, width: float) -> None:
         height = min(0.45 + 0.8 * width / columns, 2.5 if rows == 1 else 2.0)
     figure.set_layout_engine("constrained", h_pad=0.05, w_pad=0.03)
     figure.set_size_inches(width, rows * height + 0.15 + _gather_legends(figure, panels, width))
-    for _ in range(2):  # wrapping takes room from the panels, which may call for more of it
-        figure.draw_without_rendering()
-        for axes in figure.axes:
-            _wrap_labels(axes)
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        _wrap_across(axes)
+    # The wrapped titles and labels have taken room from the panels, which get it back.
+    figure.draw_without_rendering()
+    across, up = panels[0].bbox.size / figure.dpi
+    lacking = 0 if _has_named_rows(panels[0]) else max(min(across, _LEAST_HEIGHT) - up, 0)
+    figure.set_figheight(figure.get_figheight() + rows * lacking)
+    for axes in figure.axes:
+        length = axes.bbox.height / figure.dpi + 0.1
+        axes.yaxis.label.set_text(_wrapped(axes.get_ylabel(), length, _LABEL_POINTS))
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        _wrap_across(axes)
     for text in figure.texts:
         length = figure.get_figheight() if text.get_rotation() else width
         text.set_text(_wrapped(text.get_text(), length - 0.2, _LABEL_POINTS))
@@ -130,13 +141,12 @@ def _gather_legends(figure: Figure, panels: list[Any], width: float) -> float:
     return gathered.get_window_extent().height / figure.dpi + 0.06
 
 
-def _wrap_labels(axes: Any) -> None:
-    width, height = axes.bbox.size / axes.figure.dpi
+def _wrap_across(axes: Any) -> None:
+    """Wrap a panel's titles and the label below it to its width."""
+    length = axes.bbox.width / axes.figure.dpi
     titles = (text for text in axes.get_children() if isinstance(text, Text))
     for text in (axes.xaxis.label, *(each for each in titles if each not in axes.texts)):
-        text.set_text(_wrapped(text.get_text(), width + 0.05, _LABEL_POINTS))
-    label = axes.yaxis.label
-    label.set_text(_wrapped(label.get_text(), height + 0.1, _LABEL_POINTS))
+        text.set_text(_wrapped(text.get_text(), length, _LABEL_POINTS))
 
 
 def _thin_ticks(axes: Any) -> None:
@@ -155,7 +165,7 @@ def _wrapped(text: str, inches: float, points: float) -> str:
     """Return text with its lines broken to a length."""
 
     def pieces(part: str, level: int = 0) -> Iterator[str]:
-        if level == len(_BREAKS) or text_width(part.rstrip(), points) <= max(inches, level / 2):
+        if level == len(_BREAKS) or text_width(part.rstrip(), points) <= max(inches, level / 3):
             yield part
         else:
             for each in re.findall(_BREAKS[level], part):

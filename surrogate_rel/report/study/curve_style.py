@@ -70,7 +70,7 @@ def key_label(key: str) -> str:
     name, _, part = short.rpartition(".")
     if name and part in _PARTS:
         return f"{_PARTS[part]} {plain(name).strip()}"
-    return plain(short)
+    return plain(short.removeprefix("options."))
 
 
 def shown_unit(results: StudyResult, key: str) -> str:

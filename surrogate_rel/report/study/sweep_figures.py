@@ -27,6 +27,7 @@ from surrogate_rel.report.study.curve_style import (
     Curve,
     arrange,
     batches,
+    case_label,
     curve_labels,
     grouped,
     interval_ends,
@@ -36,7 +37,7 @@ from surrogate_rel.report.study.curve_style import (
 )
 from surrogate_rel.report.study.figures import draw_estimate
 from surrogate_rel.study.model.case import Entry
-from surrogate_rel.study.model.labels import describe_labels, describe_value, short_key
+from surrogate_rel.study.model.labels import describe_labels, short_key
 from surrogate_rel.study.results.study_result import StudyResult
 
 # What does not fit into one figure goes into the next.
@@ -158,9 +159,18 @@ def case_figure(results: StudyResult, cases: Sequence[Sequence[Entry]]) -> Figur
                 axes.plot(prior, place, label=plain(f"{entry.name}, prior"), **hollow)
             label = plain(entry.name + ", posterior" * bool(prior))
             draw_estimate(axes, place, entry, style | {"label": label})
-    labels = [", ".join(map(describe_value, case[0].case.values())) for case in cases]
-    axes.set_yticks(range(len(labels)), [plain(label, 44) for label in labels])
+    labels = [_row_label(results, case[0].case) for case in cases]
+    axes.set_yticks(range(len(labels)), labels)
     axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=PROBABILITY_LABEL)
     label_narrow_log_axis(axes.xaxis)
     add_legend(figure)
     return figure
+
+
+def _row_label(results: StudyResult, case: Mapping[str, Any]) -> str:
+    """Name a case briefly: a word speaks for itself, and any other value needs its key."""
+    return ", ".join(
+        plain(value, 44) if isinstance(value, str) else case_label(results, {key: value})
+        for key, value in case.items()
+        if key != "year"
+    )
