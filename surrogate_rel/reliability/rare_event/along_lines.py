@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -25,8 +25,10 @@ from surrogate_rel.reliability.search.gaussian_mixture import resample
 from surrogate_rel.reliability.search.nested_problems import NestedProblems
 
 # The constants here are judgements; docs/theory/rare-events.md describes the methods.
-#: The search for failure regions may take this share of the budget.
-SEARCH_SHARE = 0.5
+# The search for failure regions may take this share of the budget.
+_SEARCH_SHARE = 0.7
+# After a search that was complete but short, the upper end is raised by this factor.
+_SHORT_SEARCH_FACTOR = 1.25
 #: Lines end where the probability beyond is this share of a rough Pf.
 NEGLECTED_SHARE = 1e-4
 # With fewer calls, no search could show that it is complete, and so they go to the lines.
@@ -85,7 +87,7 @@ class AlongLines(RareEventMethod):
         generator, found = context.generator(f"{self.kind} sampling"), None
         if nested.calls_left >= _FEWEST_CALLS_TO_CHECK:
             context.progress("searching for failure regions", 0.0)
-            found = explore_regions(nested, generator, SEARCH_SHARE * nested.calls_left)
+            found = explore_regions(nested, generator, _SEARCH_SHARE * nested.calls_left)
         try:
             family = self._family(nested, found, generator)
         except BudgetSpentError:
@@ -116,7 +118,25 @@ class AlongLines(RareEventMethod):
             calls_per_draw=(nested.calls - before) / max(sums.draws, 1),
             ceiling=bound,
         )
-        return self._results(nested, outcome)
+        (result,) = self._results(nested, outcome)
+        return [_doubted(result) if found and found.complete and not found.thorough else result]
+
+
+def _doubted(result: Result) -> Result:
+    """Allow for a thin region, which a short search can miss, and lines seldom meet by chance."""
+    if result.interval is None or result.failure_probability is None:
+        return result
+    low, high = result.interval
+    note = (
+        "The search was too short to rule out a thin failure region, so the upper end is raised by "
+        'a quarter. The status "ok" takes a cheap limit state and a budget of about 100,000 calls.'
+    )
+    return replace(
+        result,
+        status="imprecise",
+        interval=(low, min(_SHORT_SEARCH_FACTOR * high, 1.0)),
+        messages=(*result.messages, note),
+    )
 
 
 def _weights_of_failures(

@@ -26,7 +26,7 @@ class DirectionalSampling(AlongLines):
 
     Each ray's probability of failure follows from its roots. Beyond about ten variables, few rays
     meet a small region, and the budget ends first. The status is "ok" only if the target is met, a
-    search for failure regions is complete, and the rays reach the failing points that it found.
+    search for failure regions is thorough, and the rays reach the failing points that it found.
 
     Parameters
     ----------
@@ -51,8 +51,8 @@ class DirectionalSampling(AlongLines):
     >>> import surrogate_rel as sr
     >>> problem = sr.Problem({"x": sr.Normal(0, 1), "y": sr.Normal(0, 1)}, "25 - x**2 - y**2")
     >>> result = sr.DirectionalSampling().run(problem, seed=1)
-    >>> print(result.status, f"{result.failure_probability:.1e}")  # exactly exp(-12.5)
-    ok 3.7e-06
+    >>> print(result.status, f"{result.beta:.1f}")  # Pf is exactly exp(-12.5)
+    ok 4.5
     """
 
     kind: ClassVar[str] = "directional"

@@ -10,11 +10,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from surrogate_rel.compiled import Array
-from surrogate_rel.reliability.rare_event.along_lines import (
-    NEGLECTED_SHARE,
-    SEARCH_SHARE,
-    AlongLines,
-)
+from surrogate_rel.reliability.rare_event.along_lines import NEGLECTED_SHARE, AlongLines
 from surrogate_rel.reliability.rare_event.line_integral import PROBES, Lines
 from surrogate_rel.reliability.rare_event.proposal import Exploration
 from surrogate_rel.reliability.search.budgeted_model import BudgetSpentError, Function, capped
@@ -36,8 +32,8 @@ class LineSampling(AlongLines):
 
     Each line's probability of failure follows from its root. If the search finds several regions,
     each gets a direction of its own. The status is "ok" only if the target is met, the search is
-    complete, and the lines reach the failing points that it found. That takes about 3,000 calls. A
-    line takes about ten, so a budget of 100 already gives an estimate, which is "imprecise".
+    thorough, and the lines reach the failing points that it found. That takes a budget of about
+    100,000 calls. A line takes about ten, so 100 calls already give an "imprecise" estimate.
 
     Parameters
     ----------
@@ -62,9 +58,9 @@ class LineSampling(AlongLines):
     --------
     >>> import surrogate_rel as sr
     >>> problem = sr.Problem({"r": sr.Normal(10, 1), "s": sr.Normal(3, 1)}, "r - s")
-    >>> result = sr.LineSampling(budget=5000).run(problem, seed=1)
-    >>> print(result.status, f"{result.failure_probability:.1e}")  # exactly 3.7e-07
-    ok 3.7e-07
+    >>> result = sr.LineSampling().run(problem, seed=1)
+    >>> print(result.status, f"{result.beta:.2f}")  # exactly 7 / sqrt(2)
+    ok 4.95
     """
 
     kind: ClassVar[str] = "line"
@@ -87,7 +83,7 @@ class LineSampling(AlongLines):
 
 def _design_points(nested: NestedProblems, generator: np.random.Generator) -> Array:
     """Return the design points that a short search finds: none if the origin fails."""
-    g, budget = nested.within_budget(0), SEARCH_SHARE * nested.calls_left
+    g, budget = nested.within_budget(0), nested.calls_left / 2
     origin, none = np.zeros(nested.dimension), np.empty((0, nested.dimension))
     if g(origin[None])[0] <= 0:
         return none

@@ -62,7 +62,8 @@ class Exploration:
     `witnesses` are failing points of the search, against which a proposal is checked: its samples
     must reach them. `centred` has a unit component at each design point, and is set only where
     fitting is hard. `complete` is false if the search may have left a region out. `design_points`
-    are those of the last time step, roughly placed.
+    are those of the last time step, roughly placed. `thorough` says that the budget allowed
+    so many walkers that even a thin region was likely to be met.
     """
 
     rough: Array
@@ -71,6 +72,7 @@ class Exploration:
     centred: Mixture | None
     design_points: Array
     complete: bool
+    thorough: bool
 
     def balanced(self, failures: Failures) -> Array:
         """Return weights under which each time step that was found matters equally."""
@@ -90,6 +92,7 @@ class _StepSearch:
     design_points: Array
     regions: int
     complete: bool
+    thorough: bool
 
 
 def explore_regions(
@@ -133,6 +136,7 @@ def explore_regions(
         centred=Mixture.blend(centred) if is_hard else None,
         design_points=searches[0].design_points,
         complete=all(each.complete for each in searches),
+        thorough=all(each.thorough for each in searches),
     )
 
 
@@ -188,6 +192,7 @@ def _search_step(nested: NestedProblems, step: int, generator: np.random.Generat
         design_points=search.points,
         regions=search.notable,
         complete=complete,
+        thorough=size >= _WALKERS_THAT_VOUCH,
     )
 
 
