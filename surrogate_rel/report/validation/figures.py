@@ -19,7 +19,16 @@ from surrogate_rel.report.common.burst_figures import (
     use_length_scale,
 )
 from surrogate_rel.report.common.numbers import number
-from surrogate_rel.report.common.style import COLOURS, GREY, MARKERS, add_legend, new_figure, plain
+from surrogate_rel.report.common.style import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    Margins,
+    add_legend,
+    label_left,
+    new_figure,
+    plain,
+)
 
 SCHEMES: dict[Scheme, str] = {
     "finished": "as it stands",
@@ -57,23 +66,21 @@ def parity_figure(predictions: Sequence[Predictions]) -> Figure:
     """Predicted against measured, one panel for each model; of 10-fold, the first repeat."""
     across = 2 if len(predictions) == 4 else min(len(predictions), _PANELS_ACROSS)
     down = -(-len(predictions) // across)
+    # All panels are alike, and fixed margins halve the time that drawing takes.
+    width, height = 0.6 + 2.8 * across, 0.2 + 3.1 * down
+    margins = Margins(top=0.45, gap=0.95 if down > 1 else 0.5)
     figure, grid = new_figure(
-        down, across, width=0.6 + 2.8 * across, height=0.4 + 2.8 * down, squeeze=False
+        down, across, width=width, height=height, margins=margins, squeeze=False
     )
     for axes, each in zip(grid.flat, predictions, strict=False):
         draw_parity(axes, each.measured, each.predicted[0])
         figures = f"CoV {number(each.score.cov, '.3f')}, R² {number(each.score.r2, '.2f')}"
-        axes.set_title(f"{plain(each.name, 34)}\n{SCHEMES[each.scheme]}: {figures}", fontsize=9)
+        title = f"{plain(each.name, 34)}\n{SCHEMES[each.scheme]}: {figures}"
+        axes.set_title(title, fontsize=9, y=1.0)
+        axes.set_xlabel("Measured (MPa)")
     for axes in grid.flat[len(predictions) :]:
-        axes.set_visible(False)
-    # All panels are alike, and fixed margins (in inches) halve the time that drawing takes.
-    width, height = figure.get_size_inches()
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(
-        0.75 / width, 0.65 / height, 1 - 0.15 / width, 1 - 0.45 / height, 0.2, 0.36
-    )
-    figure.supxlabel("Measured burst pressure (MPa)", fontsize=10, y=0.1 / height)
-    figure.supylabel("Predicted (MPa)", fontsize=10, x=0.1 / width)
+        axes.remove()
+    label_left(grid.flat[: len(predictions)], "Predicted (MPa)")
     return figure
 
 
