@@ -5,6 +5,7 @@ import string
 import subprocess
 import unicodedata
 
+import nbformat
 import pandas as pd
 import pytest
 
@@ -135,3 +136,12 @@ def test_a_league_and_a_benchmark_fit_a_page_with_their_notes(tmp_path):
     assert "e-3" not in text
     with pytest.raises(sr.InputError, match="same label"):
         results.to_latex(labels={"a_1 & $": "form"})
+
+
+def test_the_paper_notebook_is_short_and_its_table_compiles(repository, tmp_path):
+    notebook = nbformat.read(repository / "experiments" / "8_results_for_a_paper.ipynb", 4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert sum(len(cell.source.splitlines()) for cell in cells) < 25
+    log, text = typeset("".join(output.text for output in cells[-1].outputs), tmp_path)
+    assert "Overfull" not in log
+    assert "AK-MCS" in text

@@ -125,7 +125,7 @@ def _draw_curve(axes: Axes, curve: Curve, key: str, label: str, is_beta: bool) -
     if is_bound.any():
         hollow = {**curve.style, "linestyle": "", "markerfacecolor": "white", "markersize": 5}
         axes.plot(places[is_bound], ends[1, is_bound], **hollow)
-        axes.plot([], [], "o", color=GREY, fillstyle="none", label="bound: no failure seen")
+        axes.plot([], [], "o", color=GREY, fillstyle="none", label="a bound, with no estimate")
     if np.isfinite(refits := scaled(interval_ends(curve.entries, refits=True))).any():
         axes.fill_between(places, *refits, color=colour, alpha=0.12, linewidth=0)
         axes.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=REFIT_LABEL)
