@@ -126,7 +126,9 @@ def joined(public, further):
 def doubtful_rows(public, wider):
     """Fit the power law with the doubtful depths corrected, and without the likely duplicates."""
     table = pd.read_csv(io.BytesIO(public_source.clean_table(public_source.read_cached())))
-    names = table["test"].str.strip().str.lower().to_numpy()[public.rows - 2]
+    names = (
+        table["test"].str.replace(r".*,", "", regex=True).str.lower().to_numpy()[public.rows - 2]
+    )
     is_doubtful, is_single = np.isin(names, DOUBTFUL_DEPTHS), ~np.isin(names, LIKELY_DUPLICATES)
     assert (is_doubtful.sum(), (~is_single).sum()) == (3, 5)
     theirs = wider.defects["depth"][repeats(public, wider).argmax(axis=1)]
