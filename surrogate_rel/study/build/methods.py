@@ -72,11 +72,9 @@ def method_tables(given: Any, as_table: Callable[[Any], Any] | None = None) -> l
 
 def short_method(given: Any) -> dict[str, Any]:
     """Return the table for a kind or a method, or for a regressor, which then runs in Adaptive."""
-    is_regressor = hasattr(given, "fit")
-    if isinstance(given, str) and ":" in given:
-        source = load_object(given)
-        is_regressor = hasattr(call_factory(source, {}) if isfunction(source) else source, "fit")
-    elif isinstance(given, str) and given not in (kinds := _kinds()):
+    source = load_object(given) if isinstance(given, str) and ":" in given else given
+    is_regressor = hasattr(call_factory(source, {}) if isfunction(source) else source, "fit")
+    if isinstance(source, str) and given not in (kinds := _kinds()):
         regressors = [*REGRESSORS, *registered(REGRESSOR_ENTRY_POINTS)]
         if not (is_regressor := given in regressors):
             raise InputError(

@@ -1,6 +1,5 @@
 """One case of a study: a problem and the methods to run on it."""
 
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,6 @@ from typing import Any, NamedTuple
 
 from surrogate_rel.corrosion.ageing.analyses.failure_modes import ModeSplit
 from surrogate_rel.errors import InputError, MethodError, located
-from surrogate_rel.files import plain_data
 from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.reliability.core.problem import Problem
 from surrogate_rel.reliability.core.result import Result
@@ -114,15 +112,12 @@ class Case:
     def solve(self, method: Method, context: Context, seed: int | None = None) -> list[Result]:
         """Return a method's result for each year, or its one result. It never raises."""
         context = replace(context, seed=self.seed if seed is None else seed)
-        is_own = not type(method).__module__.startswith("surrogate_rel.")
         try:
             if self.peers and isinstance(method, SurrogateMethod):
                 return [self._solve_with_peers(method, context)]
             if self.timeline is None:
-                results = [method.run_in(self.problem, context)]
-            else:
-                results = self.timeline.solve(method, context)
-            return [_storable(each) for each in results] if is_own else results
+                return [method.run_in(self.problem, context)]
+            return self.timeline.solve(method, context)
         except Exception as error:
             failed = method.failed(_explain(error))
             if context.sensitivity:
@@ -217,11 +212,6 @@ class Case:
         for index, trial in enumerate(self.trials):
             curves[index] = timeline.with_modes(trial.method, curves[index], split)
         return self.markov.findings(split) if self.markov else {}
-
-
-def _storable(result: Result) -> Result:
-    """Return the result of a user's method with details that results.json can hold."""
-    return replace(result, details=json.loads(json.dumps(plain_data(result.details), default=repr)))
 
 
 def _explain(error: Exception) -> str:

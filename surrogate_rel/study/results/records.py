@@ -1,12 +1,14 @@
 """An entry as a line of results.json, and back."""
 
 import base64
+import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from surrogate_rel.files import plain_data
 from surrogate_rel.reliability.core.result import DesignPoint, Estimate, Result, typed_fields
 from surrogate_rel.study.model.case import Entry, Run
 from surrogate_rel.surrogates.training.accuracy import Parity
@@ -15,6 +17,7 @@ from surrogate_rel.surrogates.training.accuracy import Parity
 def entry_to_record(entry: Entry) -> dict[str, Any]:
     """Return everything about an entry but its fitted surrogate and its samples."""
     record = {"case": entry.case, "name": entry.name, **entry.result.to_record()}
+    record |= storable(entry.result.details)
     if entry.result.convergence:
         record["convergence"] = [
             [each.samples, each.failure_probability, *each.interval]
@@ -25,6 +28,11 @@ def entry_to_record(entry: Entry) -> dict[str, Any]:
     if isinstance(parity := entry.result.diagnostics, Parity):
         record["parity"] = {"true": _packed(parity.true), "predicted": _packed(parity.predicted)}
     return record
+
+
+def storable(details: Mapping[str, Any]) -> dict[str, Any]:
+    """Return details as JSON holds them. An object that a user's method left there becomes text."""
+    return json.loads(json.dumps(plain_data(details), default=repr))
 
 
 def _packed(values: Any) -> str:

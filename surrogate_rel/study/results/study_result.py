@@ -354,7 +354,8 @@ class StudyResult(Writable):
         }
 
     def _tables(self) -> Iterator[tuple[str, bytes]]:
-        yield "results.csv", csv_bytes(_with_whole_numbers(self.to_frame()))
+        frame = self.to_frame()
+        yield "results.csv", csv_bytes(_with_whole_numbers(frame) if self.has_league else frame)
         if self.has_sensitivity:
             yield "sensitivity.csv", csv_bytes(self._sensitivity_table())
         for name in self.summaries:

@@ -18,6 +18,7 @@ from surrogate_rel.reliability.execution.context import Context, open_context
 from surrogate_rel.reliability.execution.workers import run_tasks
 from surrogate_rel.study.model.case import Case, Entry, Outcome, Trial
 from surrogate_rel.study.model.labels import describe_labels
+from surrogate_rel.study.results.records import storable
 from surrogate_rel.study.running.finished import Finished
 from surrogate_rel.surrogates.training.accuracy import Parity
 
@@ -44,7 +45,8 @@ def run_leagues(
     cases = [each if each.trials else each.run_once for each in cases]
     tasks = [task for index, case in enumerate(cases) for task in _tasks(case, index < detailed)]
     if finished.outcomes:
-        context.notify(f"The league is resuming with {len(finished.outcomes):,} runs done.")
+        done = len(finished.outcomes)
+        context.notify(f"The league is resuming with {done:,} of {len(tasks):,} runs done.")
     waiting = {index: task for index, task in enumerate(tasks) if index not in finished.outcomes}
 
     def show(task: _Task) -> None:
@@ -90,6 +92,7 @@ def _run(task: _Task, context: Context, clock: Callable[[], float]) -> Outcome:
     lean = [
         replace(
             each,
+            details=storable(each.details),
             surrogate=None,
             evaluations=None,
             convergence=each.convergence if task.is_first else (),

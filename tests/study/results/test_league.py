@@ -173,7 +173,7 @@ def test_a_broken_league_resumes_unless_its_problem_changed(tmp_path):
     assert run(sr.Problem({"x": sr.Normal(0, 1)}, "3 - x"))[1] == []
     ratios, told, shown = run(PROBLEM)
     assert ratios == pytest.approx([1.1, 1.2, 1.3] * 2)
-    assert told == ["The league is resuming with 3 runs done."]
+    assert told == ["The league is resuming with 3 of 6 runs done."]
     assert shown == pytest.approx([4 / 6, 5 / 6, 1])
 
 
