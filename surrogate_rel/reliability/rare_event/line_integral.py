@@ -62,7 +62,8 @@ class _Stretches:
 
     def hold(self, t: Array) -> NDArray[np.bool_]:
         """Tell which of the positions t, a row for each line, lie in them."""
-        return ((self.begins[:, None] <= t[..., None]) & (t[..., None] < self.ends[:, None])).any(2)
+        inside = (self.begins[:, None] <= t[..., None]) & (t[..., None] < self.ends[:, None])
+        return np.asarray(inside.any(axis=2))
 
 
 def integrate(g: Function, lines: Lines, generator: np.random.Generator) -> Failures:
@@ -104,7 +105,7 @@ def _failing_stretches(g: Function, lines: Lines) -> _Stretches:
     begins, ends = edges[:, :-1].copy(), edges[:, 1:].copy()
     rows, cells = np.nonzero(fails[:, :-1] != fails[:, 1:])
     if len(rows):
-        sides = rows[:, None], cells[:, None] + [-1, 0]
+        sides = rows[:, None], np.column_stack([cells - 1, cells])
         before, after = _bracket_roots(g, lines, rows, knots[sides], values[sides])
         # The whole bracket is kept, since too long a stretch is corrected with the less scatter.
         enters = fails[rows, cells + 1]
@@ -122,7 +123,7 @@ def _bracket_roots(
     """Narrow the brackets `sides`, at whose two ends g is `known`."""
 
     def signed(t: Array, which: NDArray[np.intp]) -> Array:
-        values = np.where(t == sides[which, 0], *known[which].T)
+        values = np.where(t == sides[which, 0], known[which, 0], known[which, 1])
         is_new = (t[:, None] != sides[which]).all(axis=1)
         values[is_new] = g(lines.at(rows[which[is_new]], t[is_new]))
         # A plateau at zero is failure, not a root.

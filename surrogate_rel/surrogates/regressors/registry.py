@@ -30,7 +30,11 @@ REGRESSORS: Mapping[str, type[ColumnRegressor]] = {
     "pc_kriging": ChaosKrigingRegressor,
     "m5_published": PublishedM5Regressor,
 }
-_BUILT_IN = (*REGRESSORS.values(), NoisyKrigingRegressor, OrdinaryKrigingRegressor)
+_BUILT_IN: tuple[type[ColumnRegressor], ...] = (
+    *REGRESSORS.values(),
+    NoisyKrigingRegressor,
+    OrdinaryKrigingRegressor,
+)
 #: The model with which a surrogate method chooses among regressors as the calls come in.
 AUTO = "auto"
 
