@@ -245,14 +245,12 @@ def test_a_smooth_regressor_takes_the_place_of_a_tree():
 
 def test_what_goes_wrong_in_the_tails_leaves_the_result():
     def g(x):
-        if x.min() < -4.7:
-            raise ValueError("out of range")
-        return 1 - x
+        return None if x.min() < -4.7 else 1 - x
 
     problem = sr.Problem({"x": STANDARD}, g)
     result = sr.MonteCarlo(samples=1000).run(problem, seed=1, jobs=1, sensitivity=True)
     assert (result.status, result.sensitivity.source) == ("ok", "none")
-    assert "out of range" in result.messages[-1]
+    assert "must return one number" in result.messages[-1]
     safe = sr.MonteCarlo(samples=100).run(sr.Problem({"x": STANDARD}, "9 - x"), sensitivity=True)
     assert safe.to_record()["sensitivity"]["x"]["d_mean"] is None
     with pytest.raises(sr.InputError, match="True or False"):
