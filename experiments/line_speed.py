@@ -1,4 +1,4 @@
-"""Time the whole `assess` command: on long lines, and on `gadline` beside an earlier release.
+"""Time the whole `assess` command: on long lines, and on two lines beside earlier releases.
 
     python experiments/line_speed.py [--out results/line_speed.json] [--release REVISION_OR_FOLDER]
 
@@ -20,6 +20,7 @@ import openturns as ot
 import pandas as pd
 
 from surrogate_rel.files import versions, write_json
+from surrogate_rel.inspection.synthetic import GrowingLine, growing_runs
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "reference" / "pipeline_cases.json"
 YEARS = 30
@@ -28,6 +29,8 @@ FEATURES_PER_KM = 300
 # The bars: times as fast as FORM from this many features on, the worst error in per cent, and the
 # share of the earlier release's time on gadline.
 LONG_LINE, LEAST_SPEED_UP, MOST_ERROR, MOST_SHARE = 100_000, 1000, 1.0, 0.5
+# The line of four runs is timed beside the first release that read such a table.
+FOUR_RUNS_RELEASE, MOST_FOUR_RUNS_SHARE = "5bd22e1", 1 / 3
 LINE_FILE = """
 title = "Synthetic line for timing"
 runs = [{ file = "listing.csv" }]
@@ -72,13 +75,26 @@ def assess(
     return earlier_release.run_command(*words, source=source)
 
 
-def time_gadline(release: str, folder: Path, repeats: int) -> dict:
+def write_four_runs(folder: Path) -> Path:
+    """Write a line whose one table holds four runs of about 8,000 features each."""
+    line = GrowingLine(
+        length_km=45, features=8200, run_years=(0, 2, 4, 6), depth=(0.06, 0.05), rate=(0.02, 0.02),
+        constant_error=0.003, proportional_error=0.45, is_skewed=True, threshold=0.01,
+    )  # fmt: skip
+    runs = zip(line.run_years, growing_runs(line)[0], strict=True)
+    table = pd.concat(each.assign(**{"Inspection year": 2009 + year}) for year, each in runs)
+    table.to_csv(folder / "listing.csv", index=False)
+    (folder / "line.toml").write_text(LINE_FILE)
+    return folder / "line.toml"
+
+
+def time_beside(release: str, line: object, folder: Path, repeats: int) -> dict:
     """Return the best times of this code and of the release, which take turns."""
     with earlier_release.source_of(release) as earlier:
         sources = {"ours": earlier_release.PROJECT, "release": earlier}
         # A first run compiles the kernels, and is never the best.
         runs = [
-            {name: assess("gadline", folder / name, source) for name, source in sources.items()}
+            {name: assess(line, folder / name, source) for name, source in sources.items()}
             for _ in range(repeats + 1)
         ]
     best = {
@@ -142,7 +158,7 @@ def time_line(folder: Path, count: int, reference: pd.DataFrame) -> dict:
     }
 
 
-def missed_bars(rows: list[dict], gadline: dict) -> list[str]:
+def missed_bars(rows: list[dict], gadline: dict, four_runs: dict) -> list[str]:
     missed = []
     for row in rows:
         if row["features"] >= LONG_LINE and row["times faster than FORM"] < LEAST_SPEED_UP:
@@ -151,6 +167,8 @@ def missed_bars(rows: list[dict], gadline: dict) -> list[str]:
             missed.append(f"{row['features']:,} features: an error above {MOST_ERROR:g} %")
     if gadline["share"]["seconds"] > MOST_SHARE:
         missed.append(f"gadline: more than {MOST_SHARE:g} of the release's time")
+    if four_runs["share"]["seconds"] > MOST_FOUR_RUNS_SHARE:
+        missed.append("four runs: more than a third of the release's time")
     return missed
 
 
@@ -164,16 +182,19 @@ def main() -> None:
     reference = pd.DataFrame(json.loads(REFERENCE.read_text())["features"])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        gadline = time_gadline(arguments.release, folder, arguments.repeats)
+        gadline = time_beside(arguments.release, "gadline", folder, arguments.repeats)
+        four_runs = time_beside(FOUR_RUNS_RELEASE, write_four_runs(folder), folder, 1)
         write_line(folder, 1000, reference)
         assess(folder / "line.toml", folder)  # compiles any kernel that gadline did not need
         rows = [time_line(folder, count, reference) for count in arguments.features]
     print(pd.DataFrame(rows).round(1).to_string(index=False))
     print("\nassess gadline", pd.DataFrame(gadline).round(2), sep="\n")
+    print("\nassess, four runs", pd.DataFrame(four_runs).round(2), sep="\n")
     if arguments.out:
         figures = {"form_seconds": rows[-1]["ms a FORM"] / 1000, "runs": rows, "gadline": gadline}
+        figures["four_runs"] = four_runs
         write_json(arguments.out, {"format": 1, **figures, "versions": versions()})
-    if missed := missed_bars(rows, gadline):
+    if missed := missed_bars(rows, gadline, four_runs):
         sys.exit("Missed: " + "; ".join(missed))
 
 
