@@ -87,6 +87,7 @@ from .surrogates.regressors.boosting import BoostingRegressor as BoostingRegress
 from .surrogates.regressors.chaos_kriging import ChaosKrigingRegressor as ChaosKrigingRegressor
 from .surrogates.regressors.kriging import KrigingRegressor as KrigingRegressor
 from .surrogates.regressors.m5 import M5Regressor as M5Regressor
+from .surrogates.regressors.m5_published import PublishedM5Regressor as PublishedM5Regressor
 from .surrogates.regressors.polynomial_chaos import (
     PolynomialChaosRegressor as PolynomialChaosRegressor,
 )

@@ -98,7 +98,7 @@ def _programme(
     kilometres: Kilometres,
     context: Context,
 ) -> _Programme:
-    growth = estimate_growth(line, matches)
+    growth = estimate_growth(line, matches, context.jobs)
     depths = steps.through_the_wall(line, growth.rates, estimate_depths(line, growth.estimates))
     features = steps.described_features(line, growth, depths)
     clusters = build_clusters(

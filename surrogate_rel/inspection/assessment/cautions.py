@@ -288,7 +288,8 @@ def _burst_model(assessment: Assessment) -> list[str]:
     warnings += cautions_for(burst, "these features", as_reported(found))
     if burst.has_scatter and line.model.uncertainty.model_error != 1:
         warnings.append(f"model_error is applied on top of the bias and scatter of '{burst.name}'.")
-    if has_default_error and not burst.has_scatter and burst.name != "modified_b31g":
+    is_usual = getattr(burst, "source", burst.name) == "modified_b31g"
+    if has_default_error and not burst.has_scatter and not is_usual:
         warnings.append(
             f"The default model_error is meant for modified B31G. Give one for '{burst.name}'."
         )

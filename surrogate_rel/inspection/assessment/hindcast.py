@@ -125,7 +125,7 @@ def hindcast(
         return None
     years = years_between(line.runs[-2].date, line.runs[-1].date)
     earlier = _as_it_stood(line, matches[-1], years)
-    growth = estimate_growth(earlier, matches[:-1])
+    growth = estimate_growth(earlier, matches[:-1], context.jobs)
     depths = estimate_depths(earlier, growth.estimates)
     everything = described_features(earlier, growth, depths)
     at = np.sort(pd.Index(everything["row"]).get_indexer(links["row_a"]))

@@ -28,6 +28,7 @@ from surrogate_rel.inspection.growth.shrinkage import USUAL_DEPTH
 from surrogate_rel.inspection.growth.tracks import UNLISTED, Index, along, follow
 from surrogate_rel.inspection.line import Line, section_index
 from surrogate_rel.inspection.matching.runs import RunMatch
+from surrogate_rel.reliability.execution.context import Context
 
 # The model has some twenty parameters, which more features than this hardly move.
 _MOST_FITTED = 1200
@@ -45,6 +46,7 @@ def estimate_features(
     intervals: Sequence[Differences],
     mean_rate: float,
     latest_rate: float,
+    context: Context,
 ) -> Estimates:
     """Estimate the depth and the rate of the latest run's active features.
 
@@ -92,7 +94,7 @@ def estimate_features(
     outcomes = np.where(tracks == UNLISTED, UNLISTED, _in_steps(fresh))
     fitted = np.flatnonzero(~np.isnan(fresh[:, -1]))
     fitted = fitted[:: fitted.size // _MOST_FITTED + 1]
-    model = fit(_arranged(outcomes[fitted], stated[fitted], level[fitted]), population)
+    model = fit(_arranged(outcomes[fitted], stated[fitted], level[fitted]), population, context)
     if intervals[-1].copies:
         outcomes[:, -1] = _brought_up_to_date(read, fresh, years, rates / walls)
     found, forecasts = posteriors(
@@ -103,6 +105,7 @@ def estimate_features(
         np.maximum(stated[:, -1], _far_tail(line)),
         is_firm(read[:, :-1]),
         line.criteria.years,
+        context,
     )
     found[["rate", "rate_std"]] *= walls[:, None]
     pairs = int((~np.isnan(read[:, -2])).sum())

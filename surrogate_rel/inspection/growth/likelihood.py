@@ -1,13 +1,14 @@
 """How likely the readings are under the population model, and the parameters that fit them best."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from surrogate_rel.compiled import Array, kernel
 from surrogate_rel.inspection.growth.population import Model, Population, Rows, Tool
 from surrogate_rel.inspection.growth.tracks import Index
+from surrogate_rel.reliability.execution.context import Context
 
 # Depths at which the latest reading is less likely than this share of its best are passed over.
 _NEGLIGIBLE = 1e-5
@@ -70,7 +71,7 @@ def _chances(model: tuple, chances: Array, patterns: Index, windows: Index) -> A
     return out
 
 
-def fit(readings: Readings, population: Population) -> Model:
+def fit(readings: Readings, population: Population, context: Context) -> Model:
     """Return the model at its most probable parameters, given that the latest run lists these.
 
     The search is Newton's, with the products of the features' own slopes in place of the Hessian
@@ -107,8 +108,9 @@ def fit(readings: Readings, population: Population) -> Model:
     for _ in range(_MOST_STEPS):
         chances_of.cache_clear()
         windows = windows_at(point)
-        slopes = np.array([logs(point + _DIFFERENCE * each, windows) for each in unit])
-        slopes = (slopes - logs(point, windows)) / _DIFFERENCE
+        here = logs(point, windows)
+        moved = context.map(partial(logs, windows=windows), point + _DIFFERENCE * unit)
+        slopes = (np.array(list(moved)) - here) / _DIFFERENCE
         step = np.linalg.solve(slopes * counts @ slopes.T + unit, slopes @ counts - point)
         before, origin = best, point
         for length in (0.1, 0.4, 1.0, 2.0, 4.0):

@@ -18,6 +18,7 @@ from surrogate_rel.inspection.engine.model import FORECAST_SCORES, Forecasts, fo
 from surrogate_rel.inspection.growth.likelihood import Readings, weigh_earlier
 from surrogate_rel.inspection.growth.population import DEPTHS, STEP, Model, Population, Tool
 from surrogate_rel.inspection.growth.tracks import Index
+from surrogate_rel.reliability.execution.context import Context
 
 #: Other evidence can draw a reading down by this many standard deviations of its error at most.
 #: That lowers a probability of 1e-4 by less than a factor of 100.
@@ -100,6 +101,7 @@ def posteriors(
     stated: Array,
     firm: NDArray[np.bool_],
     horizon: float,
+    context: Context,
 ) -> tuple[pd.DataFrame, Forecasts]:
     """Apply Bayes' rule to each feature. Depths are in walls, and rates in walls a year.
 
@@ -117,13 +119,13 @@ def posteriors(
     years = forecast_years(horizon)
     paths, shifts = np.ascontiguousarray(model.paths[:, order]), population.shifts[order]
     unmatched = model.paths @ population.latest_depths(model.first)
-    moments, quantiles = _posteriors(
-        (paths, model.first, shifts, np.log(edges), model.tools[0].mismatched, unmatched),
-        *readings.stacked(tables),
-        ratios[firm.astype(int), classes],
-        paces,
-        years,
+    prior = (paths, model.first, shifts, np.log(edges), model.tools[0].mismatched, unmatched)
+    (chances, patterns), ratios = readings.stacked(tables), ratios[firm.astype(int), classes]
+    blocks = context.map(
+        lambda at: _posteriors(prior, chances, patterns[at], ratios[at], paces[at], years),
+        np.array_split(np.arange(paces.size), context.jobs),
     )
+    moments, quantiles = map(np.concatenate, zip(*blocks, strict=True))
     seen = scales[classes] * latest.constant
     shared = np.sqrt(np.maximum(stated**2 - seen**2, SHARED_VARIANCE * stated**2))
     mean, variance = STEP * moments[:, ::2], STEP**2 * (moments[:, 1::2] - moments[:, ::2] ** 2)

@@ -27,6 +27,7 @@ from surrogate_rel.inspection.line import Line, LineSection, Run, section_index,
 from surrogate_rel.inspection.listings.positions import Mask
 from surrogate_rel.inspection.matching.runs import RunMatch
 from surrogate_rel.probability.distributions import Lognormal
+from surrogate_rel.reliability.execution.context import Context
 from surrogate_rel.tables.table import name_rows
 
 _COLUMNS = ["section", "basis", "features", "mean", "low", "high"]
@@ -65,7 +66,7 @@ class Growth:
         }
 
 
-def estimate_growth(line: Line, matches: Sequence[RunMatch]) -> Growth:
+def estimate_growth(line: Line, matches: Sequence[RunMatch], jobs: int = 1) -> Growth:
     """Return the rates to assess with. `matches` join each of the line's runs to the next."""
     dates = [run.date for run in line.runs if run.date]
     intervals = in_turn(matches, starmap(years_between, pairwise(dates)), line.growth)
@@ -80,7 +81,7 @@ def estimate_growth(line: Line, matches: Sequence[RunMatch]) -> Growth:
     is_active = (features["state"] == "active").to_numpy()
     is_own, estimates = is_active & (sources[index] == "matched"), None
     if is_own.any():
-        estimates = evidence.estimates().take(np.flatnonzero(is_own))
+        estimates = evidence.estimates(Context(jobs=jobs)).take(np.flatnonzero(is_own))
         mean[is_own], std[is_own] = estimates.features[["rate", "rate_std"]].to_numpy().T
     listed = features["depth_rate"].to_numpy()
     is_open = np.array([each.depth_rate is None for each in line.sections])[index]
@@ -246,13 +247,13 @@ class _Evidence:
         depths = self.line.latest.features.query("state == 'active'")["depth"]
         return shrinkage.never_negative(estimate, depths.mean())
 
-    def estimates(self) -> Estimates:
+    def estimates(self, context: Context) -> Estimates:
         """Return the depths and rates of single features, which need pairs on some part."""
         together, ahead = (
             self._never_negative(each) if each else _LEAST_RATE
             for each in (self.pooled(None), self.matched(None))
         )
-        return estimate_features(self.line, self.matches, self.intervals, together, ahead)
+        return estimate_features(self.line, self.matches, self.intervals, together, ahead, context)
 
     def outrunning(self, mean: Array, is_own: Mask) -> list[str]:
         """Warn of features without a rate of their own that grew far faster than the one used."""

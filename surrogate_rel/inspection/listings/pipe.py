@@ -85,7 +85,8 @@ def completed(
     if features["smts"].isna().any():
         typical = np.interp(features["smys"], *np.array(list(_GRADES.values())).T)
         features["smts"] = features["smts"].fillna(np.maximum(typical, 1.08 * features["smys"]))
-        if needs_smts:
+        # Beyond the listed grades, the guess can cap the flow stress of B31G.
+        if needs_smts or (features["smys"] > _GRADES["X80"][0] + 1).any():
             notes.append("No SMTS is given: that of the API 5L grade with the same SMYS is used.")
     _check(listing.place, features)
     features["width"] = features["width"].fillna(
