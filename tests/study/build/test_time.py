@@ -136,7 +136,6 @@ def test_the_annual_pf_has_an_interval(method):
 )
 def test_a_small_budget_holds_and_a_failed_run_counts_its_calls(tmp_path, method, fails):
     log = tmp_path / "calls.txt"
-    log.touch()
     (tmp_path / "model.py").write_text(
         f"def g(R, S):\n    with open({str(log)!r}, 'a') as log:\n"
         "        print(len(R), file=log)\n    return R - S\n"
@@ -146,7 +145,9 @@ def test_a_small_budget_holds_and_a_failed_run_counts_its_calls(tmp_path, method
         "evidence": {"survived": {"S": 5, "year": 1}},
         "methods": [method],
     }
-    results = load_study(content).run(jobs=1)
+    study = load_study(content)
+    log.write_text("")  # loading has tried the function
+    results = study.run(jobs=1)
     assert results.any_failed == fails
     calls = results.to_frame()["calls"].sum()
     assert sum(map(int, log.read_text().split())) == calls <= method["budget"]
@@ -182,7 +183,9 @@ def test_calls_are_counted_and_the_budget_holds(tmp_path, keys):
         "evidence": {"survived": {"S": 5, "year": 1}},
         "methods": [{"kind": "surrogate", "model": "response_surface", "budget": 1000}],
     }
-    results = load_study(content).run(jobs=1)
+    study = load_study(content)
+    log.write_text("")  # loading has tried the function
+    results = study.run(jobs=1)
     assert not results.any_failed
     assert sum(map(int, log.read_text().split())) == results.to_frame()["calls"].sum() <= 1000
 
