@@ -102,7 +102,7 @@ def _log_uniform(random: Random, low: float, high: float) -> float:
 
 
 def _one_of(random: Random, choices: Sequence[Any]) -> Any:
-    return choices[random.integers(len(choices))]
+    return choices[int(random.integers(len(choices)))]
 
 
 def _traits(kind: str, random: Random) -> dict[str, str]:

@@ -5,6 +5,7 @@ is the sum of the squares of some further ones. For given w and q, every t at wh
 change its sign is known in closed form. So the probability along t is exact, even across a jump.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,7 +15,7 @@ from scipy.special import ndtr, roots_genlaguerre, roots_legendre
 from surrogate_rel.compiled import Array
 
 #: The smooth shapes of the main failure mode, as functions of w that are 0 at the origin.
-SHAPES = {
+SHAPES: dict[str, Callable[[Array], Array]] = {
     "plane": lambda w: 0 * w,
     "parabola": lambda w: w**2 / 2,
     "cubic": lambda w: w**3 / 3,
