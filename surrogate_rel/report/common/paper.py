@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator
+from matplotlib.ticker import AutoLocator, FixedLocator
 
 from surrogate_rel.report.common.look import current_look
 from surrogate_rel.report.common.style import place_legend, plain, text_width
@@ -47,6 +47,10 @@ def _fit_to_width(figure: Figure, width: float) -> None:
     row_height = figure.get_figheight() / rows
     rows, columns = _rearrange(figure, panels, rows, columns, width)
     _set_type(figure)
+    for axes in panels:
+        # Ticks that follow the panel's width would change after the room for them is settled.
+        if isinstance(axes.xaxis.get_major_locator(), AutoLocator):
+            axes.locator_params(axis="x", nbins=max(round(1.8 * width / columns), 3))
     if _has_named_rows(panels[0]):
         height = max(0.65 * row_height - 0.1, *(_wrap_names(axes, width) for axes in panels))
     else:

@@ -167,7 +167,7 @@ def add_legend(figure: Figure, title: str = "") -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries and own:
-        own.legend(entries.values(), entries, title=title, fontsize="x-small", handlelength=3)
+        own.legend(entries.values(), entries, title=title, fontsize="small", handlelength=3)
     elif entries:
         legend = place_legend(figure, entries, figure.get_figwidth(), 9, title)
         # The figure's height allows for one row. Further rows must not squeeze the panels.
