@@ -396,8 +396,8 @@ def _frame(rows: Sequence[Row]) -> pd.DataFrame:
     return swept.rename(columns={name: f"{name} (swept)" for name in rest}).join(rest)
 
 
-def load_results(path: str | Path) -> StudyResult:
-    """Read the results that a study wrote.
+def load_results(path: str | Path) -> Any:
+    """Read the results that a study or a validation wrote.
 
     Parameters
     ----------
@@ -406,13 +406,14 @@ def load_results(path: str | Path) -> StudyResult:
 
     Returns
     -------
-    StudyResult
-        Everything that was saved. Fitted surrogates and samples were not.
+    StudyResult or Validation
+        Everything that was saved. A study's fitted surrogates and samples were not. A validation
+        also needs the predictions.csv beside its results.json.
 
     Raises
     ------
     InputError
-        If the file is not the results of a study, or comes from a newer release.
+        If the file is not the results of either, or comes from a newer release.
 
     See Also
     --------
@@ -430,6 +431,11 @@ def load_results(path: str | Path) -> StudyResult:
     text = read_text(file, limits.TABLE_FILE_BYTES)
     try:
         stored = json.loads(text)
+        if stored["format"] <= FORMAT and "recommendation" in stored:
+            # A study's results must not wait for scikit-learn to load.
+            from surrogate_rel.corrosion.learning.validation.reading import read_validation
+
+            return read_validation(stored, file.parent)
         if stored["format"] <= FORMAT:
             is_benchmark = "problems" in stored["study"]
             return (pkgutil.resolve_name(_BENCHMARK_RESULT) if is_benchmark else StudyResult)(
@@ -439,10 +445,12 @@ def load_results(path: str | Path) -> StudyResult:
                 warnings=tuple(stored["warnings"]),
                 versions=stored["versions"],
             )
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
-            f"{file}: is not the results.json of a study ({type(error).__name__}: {error}). "
-            "Check the path, or run the study again."
+            f"{file}: is not the results.json of a study or a validation "
+            f"({type(error).__name__}: {error}). Check the path, or run it again."
         ) from None
     raise InputError(f"{file}: has format {stored['format']}, from a newer surrogate-rel. Upgrade.")
 
