@@ -163,6 +163,11 @@ class Population:
         """The latest rate of each path, in steps a year."""
         return np.append(GROWTHS / self.years[-1], _SUDDEN / np.diff(self.years)[-1])
 
+    @cached_property
+    def jumps(self) -> Index:
+        """How many steps each path deepens suddenly."""
+        return np.append(np.zeros(GROWTHS.size), _SUDDEN).astype(np.int64)
+
     def latest_depths(self, first: Array) -> Array:
         """Return the chance of each depth at the latest run, on each path."""
         steps = np.arange(first.size) - self.shifts[:, -1:]

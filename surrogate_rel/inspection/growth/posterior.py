@@ -119,7 +119,8 @@ def posteriors(
     years = forecast_years(horizon)
     paths, shifts = np.ascontiguousarray(model.paths[:, order]), population.shifts[order]
     unmatched = model.paths @ population.latest_depths(model.first)
-    prior = (paths, model.first, shifts, np.log(edges), model.tools[0].mismatched, unmatched)
+    jumps, mismatched = population.jumps[order], model.tools[0].mismatched
+    prior = (paths, model.first, shifts, jumps, np.log(edges), mismatched, unmatched)
     (chances, patterns), ratios = readings.stacked(tables), ratios[firm.astype(int), classes]
     blocks = context.map(
         lambda at: _posteriors(prior, chances, patterns[at], ratios[at], paces[at], years),
@@ -166,7 +167,7 @@ def _posteriors(
     model: tuple, chances: Array, patterns: Index, ratios: Array, paces: Array, years: Array
 ) -> tuple[Array, Array]:
     """Return two moments each of depth and rate, and the depth's quantiles by year, in steps."""
-    paths, first, shifts, log_edges, mismatched, unmatched = model
+    paths, first, shifts, jumps, log_edges, mismatched, unmatched = model
     moments = np.zeros((patterns.shape[0], 4))
     quantiles = np.empty((patterns.shape[0], years.size, _TAILS.size))
     joint, rates = (
@@ -184,9 +185,10 @@ def _posteriors(
         weights = explained + mismatched * explained.sum() * unmatched[patterns[at, 0]]
         for step in range(1, weights.size):
             weights[step] = max(weights[step], ratios[at, step] * weights[step - 1])
-        # Where the earlier readings do not explain a depth, they say nothing of the rate.
+        # Where the earlier readings do not explain a depth, they say nothing of the rate. But no
+        # feature has jumped by more than its depth.
         for path in range(shifts.shape[0]):
-            for step in range(weights.size):
+            for step in range(jumps[path], weights.size):
                 joint[path, step] += usual[path] * (weights[step] - explained[step])
         weights *= chances[patterns[at, -1]] / weights.max()
         weights /= weights.sum()

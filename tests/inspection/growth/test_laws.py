@@ -111,6 +111,10 @@ def test_a_fall_in_gain_does_not_make_shallow_features_grow(shallow_line):
     assert shallow_line.features["rate_mm_per_year"].median() < 0.025
 
 
+def test_a_shallow_feature_is_not_taken_for_a_pit_that_jumped_through_the_wall(shallow_line):
+    assert shallow_line.features.query("depth_percent <= 5")["pf_1"].median() < 1e-9
+
+
 def test_copied_calls_are_moved_on_and_fresh_ones_are_not(tmp_path):
     line = GrowingLine(length_km=8, features=1200, run_years=(0, 8), rate=(0.12, 0.05), copied=0.6)
     listings, truth = growing_runs(replace(line, hot_factor=1))
