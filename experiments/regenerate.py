@@ -3,7 +3,7 @@
     python experiments/regenerate.py [PART ...]
 
 --help lists the parts; with none named, all run. Parts speed, line and waits are timed. The
-case x60-models and the part burst need the public tests, from `surrogate-rel data burst-tests`.
+part burst needs the public tests, from `surrogate-rel data burst-tests`.
 """
 
 import argparse
@@ -21,6 +21,7 @@ SCRIPTS = {
     "direct": ("direct_accuracy.py", RESULTS),
     "regions": ("many_regions.py", RESULTS),
     "surrogates": ("surrogate_accuracy.py", RESULTS),
+    "textbook": ("textbook_accuracy.py", RESULTS),
     "sensitivity": ("sensitivity_accuracy.py", RESULTS),
     "speed": ("speed.py", RESULTS / "speed.json"),
     "line": ("line_speed.py", RESULTS / "line_speed.json"),

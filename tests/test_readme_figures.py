@@ -60,9 +60,10 @@ def hindcast():
 def burst_model():
     scores = stored("burst_models")
     cov = {(row["name"], row["scheme"]): row["cov"] for row in scores["validation"]}
-    learned, dnv = (scores["held_out"]["all"][name] for name in ("learned", "dnv"))
-    fitted = [f"{cov['power_law_dnv', 'group']:.3f}", f"{cov['dnv', 'equation']:.3f}"]
-    return [*fitted, str(learned["n"]), f"{learned['cov']:.3f}", f"{dnv['cov']:.3f}"]
+    (count,) = {row["n"] for row in scores["validation"] if row["name"] == "dnv"}
+    learned, dnv = (f"{cov[key]:.3f}" for key in (("power_law_dnv", "group"), ("dnv", "equation")))
+    left_out = scores["left_out_of_all"]["power_law"]
+    return [learned, str(count), dnv, "90", percent(left_out["coverage_90"]), str(left_out["n"])]
 
 
 HEADLINES = [
@@ -86,8 +87,3 @@ def test_the_headline_figures_are_the_stored_ones(readme):
     cells = re.findall(r"^\| \[.*\) \| (.*) \|$", section, re.MULTILINE)
     stated = [re.findall(r"\b\d+(?:[.,]\d+)*", cell) for cell in cells]
     assert stated == [headline() for headline in HEADLINES]
-
-
-def test_the_burst_models_limit_is_the_stored_one(readme):
-    learned = stored("burst_models")["held_out"]["all"]["learned"]
-    assert f"{percent(learned['coverage_90'])} % of {learned['n']} further tests" in readme
