@@ -126,7 +126,8 @@ def _forward(
     basis[: len(first)] = np.linalg.qr(columns[:, first])[0].T
     known = basis[: len(first)]
     residuals = target - (known @ target) @ known
-    lengths = 1 - np.square(known @ columns).sum(axis=0)
+    # A column has length 1, or 0 if it is an odd power of a constant input.
+    lengths = columns.any(axis=0) - np.square(known @ columns).sum(axis=0)
     products = residuals @ columns
     chosen, paid, least = list(first), 2.0 * len(first), (math.inf, list(first))
     while True:

@@ -165,3 +165,11 @@ def test_kriging_fits_the_noise():
 def test_bad_settings_are_refused(regressor):
     with pytest.raises(InputError):
         regressor.fit(normal(20, 2), np.arange(20))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_chaos_passes_over_a_constant_input():
+    x = np.random.default_rng(0).standard_normal((40, 2))
+    for count in (8, 12, 40):
+        inputs, target = np.column_stack([x[:count, 1], np.zeros(count)]), np.exp(x[:count, 0])
+        assert np.isfinite(PolynomialChaosRegressor().fit(inputs, target).predict(inputs)).all()
