@@ -160,9 +160,9 @@ def test_a_merged_cell_holds_for_each_of_its_rows():
 
 @pytest.fixture
 def two_runs(tmp_path):
-    """A line on which one feature read 45 % twice, and then 58 %."""
+    """A line on which one feature read about 30 % twice, and then 58 %."""
     line = GrowingLine(length_km=2, features=400, rate=(0.01, 0.005), run_years=(0, 4, 8))
-    listings, truth = growing_runs(line)
+    listings, _ = growing_runs(line)
     common = listings[0].index.intersection(listings[1].index).intersection(listings[2].index)
     feature = common[common >= 0][0]
     for listing, depth in zip(listings, (31, 30, 58), strict=True):
