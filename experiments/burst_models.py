@@ -175,6 +175,7 @@ def random_pipe(generator, equation, target):
         "length": sr.Lognormal(length, length * generator.uniform(0.05, 0.3)),
         "tensile_strength": sr.Lognormal(strength, strength * generator.uniform(0.03, 0.07)),
     }
+    variables["yield_strength"] = sr.Normal(0.8 * strength, 0.03 * strength)
     spread, intact = generator.uniform(0.03, 0.1), 2 * strength * wall / diameter
 
     def problem(mean):
@@ -191,7 +192,7 @@ def random_pipe(generator, equation, target):
 def on_equations(seed, count=10):
     """Compare each learner's Pf with its equation's, on the same importance samples."""
     generator, rows = np.random.default_rng(seed), []
-    for name in ("dnv", "pcorrc", "shell92"):
+    for name in ("dnv", "pcorrc", "shell92", "modified_b31g"):
         equation = sr.load_burst_model(name)
         models = [train_burst_model(name, learner) for learner in LEARNERS]
         states = [BurstLimitState(each) for each in (equation, *models)]
@@ -250,8 +251,8 @@ def main():
     public = sr.read_burst_tests("public")
     if arguments.ship:
         ship(public)
-    # The learners' settings were chosen by their held-out error, and on the pipes of seed 0.
-    record = {"validation": on_public(public), "on_equations": on_equations(seed=1)}
+    # The learners' settings were chosen by their held-out error, and on the pipes of seeds 0 and 1.
+    record = {"validation": on_public(public), "on_equations": on_equations(seed=2)}
     if arguments.wider:
         record |= on_wider(public, read_wider(arguments.wider))
     write_json(arguments.out, record)

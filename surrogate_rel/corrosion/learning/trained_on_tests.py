@@ -94,7 +94,7 @@ class TrainedOnTests(Method):
         model, or else "natural".
     inputs, ranges, options : optional
         As for `train_burst_model`. A model that is named as the problem's own has its options.
-    training : int, optional
+    training_samples : int, optional
         The number of a burst model's values to train on: `samples` of `train_burst_model`.
 
     See Also
@@ -133,19 +133,21 @@ class TrainedOnTests(Method):
     folder: Path = Path()
     shape: str | None = None
     inputs: str | Sequence[str] | None = None
-    training: int | None = None
+    training_samples: int | None = None
     ranges: Mapping[str, Sequence[float]] | None = None
     options: Mapping[str, Any] | None = None
     lesson: Lesson = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         keep_count(self, "samples")
-        if self.training is not None:
-            keep_count(self, "training", least=FEWEST_SAMPLES, most=MOST_SAMPLES)
+        if self.training_samples is not None:
+            keep_count(self, "training_samples", least=FEWEST_SAMPLES, most=MOST_SAMPLES)
             if not is_burst_model(self.train_on, self.folder):
-                raise InputError("training needs a burst model as train_on. Remove it.")
+                raise InputError("training_samples needs a burst model as train_on. Remove it.")
         names = ("base", "refits", "group", "columns", "sheet", "inputs", "ranges", "options")
-        settings = {name: getattr(self, name) for name in names} | {"samples": self.training}
+        settings = {name: getattr(self, name) for name in names} | {
+            "samples": self.training_samples
+        }
         lesson = make_lesson(self.train_on, self.model, settings, self.folder)
         object.__setattr__(self, "lesson", lesson)
         if (tests := lesson.tests) is not None:

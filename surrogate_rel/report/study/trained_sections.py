@@ -77,7 +77,7 @@ def extrapolation_warning(result: Result) -> str | None:
     outside, holes = (
         result.details.get(key) or 0 for key in ("outside_share", "through_wall_share")
     )
-    if outside - holes <= _MOSTLY_OUTSIDE:  # a hole fails whatever the model
+    if outside - holes <= _MOSTLY_OUTSIDE * (1 - holes):  # a hole fails whatever the model
         return None
     causes = [f"{key} {percent(share, '.0f')}" for key, share in _causes(result)]
     whose, unsupported = "tests'", "The tests do not support that part of Pf."

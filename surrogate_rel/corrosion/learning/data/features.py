@@ -52,6 +52,12 @@ def _bulging(defects: Defects) -> Any:
     return np.log1p(depth / (1 - depth) * square / (4 + square))
 
 
+def _thinning(defects: Defects) -> Any:
+    """Return the like of `_bulging`, with the length measured against the ligament itself."""
+    depth = relative_depth(defects)
+    return -np.log1p(depth * np.expm1(-relative_length(defects) / (4 * np.sqrt(1 - depth))))
+
+
 def _relative_width(defects: Defects) -> Any:
     return np.maximum(defects["width"], 0) / np.sqrt(defects["diameter"] * defects["wall"])
 
@@ -72,8 +78,8 @@ FEATURES: Mapping[str, Feature] = {
     "t/D": Feature(lambda defects: defects["wall"] / defects["diameter"]),
     "ligament": Feature(_ligament),
     "reach": Feature(_reach),
-    "ligament*reach": Feature(lambda defects: _ligament(defects) * _reach(defects)),
     "bulging": Feature(_bulging),
+    "thinning": Feature(_thinning),
     **{name: _plain(name) for name in (*GEOMETRY, *STRENGTHS)},
 }
 # Depth comes first in both, because Kriging lets the noise grow with its first input.

@@ -46,7 +46,7 @@ from surrogate_rel.surrogates.regressors.registry import make_regressor
 from surrogate_rel.surrogates.regressors.response_surface import ResponseSurfaceRegressor
 
 _RANGES: Mapping[str, Range] = {
-    "d/t": (0.0, 0.95),
+    "d/t": (0.0, 0.99),
     LENGTH: (0.0, 60.0),
     "D/t": (10.0, 150.0),
     WIDTH: (0.4, 6.0),
@@ -60,7 +60,7 @@ _SOLVER_RANGES = {"d/t": (0.05, 0.85), LENGTH: (0.4, 15.0), "D/t": (20.0, 100.0)
 _SOLVER_RANGES |= {"diameter": (150.0, 1500.0), TENSILE: (400.0, 800.0)}
 _SAMPLES, _SOLVER_SAMPLES = 5_000, 200
 FEWEST_SAMPLES, MOST_SAMPLES = 20, 10**6
-_INPUTS = ("ligament", "reach", "t/D", "ligament*reach", "bulging", WIDTH, "fy/fu")
+_INPUTS = ("ligament", "reach", "t/D", "bulging", "thinning", WIDTH, "fy/fu")
 # Exact values allow finer models than noisy tests do.
 _REGRESSORS: Mapping[str, Callable[[], Any]] = {
     "m5": partial(M5Regressor, max_depth=14),
@@ -264,6 +264,8 @@ def _spread(quantity: tuple[str, Range], shares: Array) -> Array:
     name, (low, high) = quantity
     if name == "D/t":
         return low * (high / low) ** shares
+    if name == "d/t":
+        return 1 - (np.sqrt(1 - low) * (1 - shares) + np.sqrt(1 - high) * shares) ** 2
     if name in (LENGTH, WIDTH):
         start, end = np.arcsinh([2 * low, 2 * high])
         return np.sinh(start + (end - start) * shares) / 2

@@ -313,7 +313,7 @@ def train_burst_model(
     >>> import surrogate_rel as sr
     >>> model = sr.train_burst_model("dnv", "m5")
     >>> model.name, model.held_out.cov < 0.002, model.ranges["d/t"]
-    ('m5_on_dnv', True, (0.0, 0.95))
+    ('m5_on_dnv', True, (0.0, 0.99))
     >>> model.save("m5_on_dnv.json")
     """
     settings = {"base": base, "inputs": inputs, "refits": refits, "group": group}

@@ -160,7 +160,7 @@ def test_a_file_is_judged_by_the_workbooks_checksum(
     assert not server.asked
 
 
-@pytest.mark.parametrize("words", ["validate public", "run x60-models", "run --burst-tests public"])
+@pytest.mark.parametrize("words", ["validate public", "run --burst-tests public"])
 def test_tests_that_were_not_fetched_give_one_message_and_no_download(cli, server, words):
     run = cli(*words.split())
     (line,) = run.stderr.splitlines()
@@ -196,8 +196,7 @@ def test_validate_follows_the_download_when_asked(cli, monkeypatch):
     assert asked == [(88, "here/validation")]
 
 
-def test_the_named_case_parts_the_choice_of_model_from_its_scatter(cli, tmp_path):
-    fetching.fetch_burst_tests()
+def test_the_named_case_parts_the_choice_of_model_from_its_scatter(cli, cache, tmp_path):
     text = cli("cases", "x60-models").stdout.replace("4_000_000", "100_000")
     unwanted = ("power_law", "gradient", "response", "b31g", "pcorrc", "shell92", "fitnet")
     lines = [
@@ -212,7 +211,7 @@ def test_the_named_case_parts_the_choice_of_model_from_its_scatter(cli, tmp_path
         (*each["case"].values(), each["name"]): each["pf"]
         for each in json.loads((tmp_path / "here" / "results.json").read_text())["results"]
     }
-    assert len(found) == 8
+    assert len(found) == 8 and not cache.exists()
     for model in ("M5", "DNV-RP-F101"):
         factor = found[model, True, "mcs"] / found[model, False, "mcs"]
         assert f"{factor:.2f} ({model})" in run.stdout
