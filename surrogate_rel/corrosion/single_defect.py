@@ -68,16 +68,14 @@ def read_defect(
     return defect | {"length": parse_quantity(length, "length", "--length")}, None, ()
 
 
-def read_axial_load(axial_stress: str | None, width: str | None) -> dict[str, float]:
-    """Return the further inputs of DNV's Part A under an axial stress, which come as a pair."""
-    if axial_stress is None and width is None:
-        return {}
-    if axial_stress is None or width is None:
-        raise InputError("give --axial-stress and --width together: neither counts alone.")
-    return {
-        "axial_stress": parse_quantity(axial_stress, "pressure", "--axial-stress"),
-        "width": parse_quantity(width, "length", "--width"),
-    }
+def read_further_inputs(axial_stress: str | None, width: str | None) -> dict[str, float]:
+    """Return those of the two that are given. Only a few models read them."""
+    further = {} if width is None else {"width": parse_quantity(width, "length", "--width")}
+    if axial_stress is None:
+        return further
+    if width is None:
+        raise InputError("--axial-stress: its effect depends on the defect's width. Add --width.")
+    return further | {"axial_stress": parse_quantity(axial_stress, "pressure", "--axial-stress")}
 
 
 def _read_profile(path: Path, wall: float) -> tuple[Array, tuple[str, ...]]:
@@ -174,10 +172,12 @@ def _messages(
     if lacking:
         absent = " and ".join(name.replace("_", " ") for name in STRENGTHS if name not in defect)
         messages.append(f"Left out for want of a {absent}: {', '.join(m.name for m in lacking)}.")
-    if defect.get("axial_stress"):
+    if further := next((name for name in ("axial_stress", "width") if name in defect), None):
+        takers = [m.name for m in used if further in (*m.inputs, *m.optional_inputs)]
         messages.append(
-            "Only dnv_allowable allows for the axial stress, and only for compression (below 0). "
-            "Every other pressure here is that without it."
+            f"The {further.replace('_', ' ')} enters {' and '.join(takers) or 'no model'}"
+            f"{' alone' * bool(takers)}; Part A reads it only under compression (below 0). "
+            "Every other pressure is that without it."
         )
     cautions = (caution for each in used for caution in cautions_for(each, "this defect", defect))
     return (*messages, *dict.fromkeys(cautions))

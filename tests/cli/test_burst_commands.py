@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import surrogate_rel as sr
-from surrogate_rel.corrosion.learning.models.from_source import train_burst_model
+from surrogate_rel.corrosion.burst.finite_element.solver import BurstSolve
 
 PIPE = ("burst", "--diameter", "812.8", "--wall", "19.1", "--smys", "65ksi")
 DEFECT = (*PIPE, "--smts", "530.9", "--depth", "13.4", "--length", "8in")
@@ -40,7 +40,7 @@ def test_burst_lowers_part_a_alone_under_compression_and_says_so(cli):
     load = ("--axial-stress", "-200", "--width", "10cm")
     check = json.loads(cli("burst", *defect, *load, "--json").stdout)
     assert check["allowable"]["dnv_allowable"]["pressure_mpa"] == pytest.approx(3.48, rel=0.005)
-    assert "Only dnv_allowable allows for the axial stress" in " ".join(check["messages"])
+    assert "The axial stress enters dnv_allowable alone" in " ".join(check["messages"])
 
 
 def test_a_flat_profile_gives_rstreng_the_rectangular_area(cli, tmp_path):
@@ -62,7 +62,7 @@ def test_a_flat_profile_gives_rstreng_the_rectangular_area(cli, tmp_path):
         (("--length", "-1"), "negative"),
         (("--safety-class", "hihg"), "Did you mean 'high'"),
         (("--profile", "profile.csv"), "either"),
-        (("--axial-stress", "-200"), "together"),
+        (("--axial-stress", "-200"), "Add --width"),
         (("--axial-stress", "-29000", "--width", "90"), "beyond any steel's strength"),
         (("--shape", "flat"), "Add --model learned"),
         (("--flow-stress", "average", "--model", "b31g"), "two models are called 'b31g'"),
@@ -119,7 +119,7 @@ def test_train_on_tests_saves_a_model_that_validate_scores_on_other_tests(
     trained = cli("train", table, "--refits", 20, "--repeats", 1, "--seed", 3, "--out", out)
     assert trained.exit_code == 0 and "group left out" in trained.stdout
     (saved,) = (out / "models").iterdir()
-    train_burst_model(table, refits=20, seed=3).save(tmp_path / "same.json")
+    sr.train_burst_model(table, refits=20, seed=3).save(tmp_path / "same.json")
     assert (saved.name, saved.read_text()) == ("m5_dnv.json", (tmp_path / "same.json").read_text())
 
     others = repository / "datasets" / "nizamani_2015.csv"
@@ -143,6 +143,22 @@ def test_train_on_an_equation_reports_the_error_that_fresh_defects_show(cli, tmp
     assert validation.best.score.cov == pytest.approx(model.held_out.cov)
     np.testing.assert_allclose(model.pressure(**defects), exact, rtol=5 * model.held_out.cov)
     assert list(sr.figures(validation)) == ["parity", "residuals"]
+
+
+def test_a_second_learner_of_finite_elements_costs_no_solve_and_serves_burst(
+    cli, tmp_path, monkeypatch
+):
+    solved, dnv = [], sr.load_burst_model("dnv")
+    monkeypatch.setattr(
+        BurstSolve, "_solve", lambda _, __, at: solved.append(at) or float(dnv.pressure(**at))
+    )
+    for learner in ("m5", "response_surface"):
+        words = ("finite_element", "--model", learner, "--samples", 60, "--out", tmp_path)
+        assert cli("train", *words).exit_code == 0 and len(solved) == 60
+    (saved,) = (tmp_path / "models").iterdir()
+    assert "needs the width" in cli(*DEFECT, "--model", saved).stderr
+    models = json.loads(cli(*DEFECT, "--model", saved, "--width", 90, "--json").stdout)["models"]
+    assert models[saved.stem]["burst_pressure_mpa"] == pytest.approx(15.87, rel=0.05)
 
 
 @pytest.mark.parametrize(

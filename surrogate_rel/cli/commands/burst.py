@@ -34,7 +34,7 @@ def command(
         typer.Option(help="DNV Part A: from loads other than pressure; -200 compresses."),
     ] = None,
     width: Annotated[
-        str | None, typer.Option(help="DNV Part A: size around the pipe, for --axial-stress.")
+        str | None, typer.Option(help="Size around the pipe, for --axial-stress or a --model.")
     ] = None,
     model: Annotated[
         list[str] | None, typer.Option(help="Also apply 'learned' or a saved model. Repeatable.")
@@ -51,7 +51,7 @@ def command(
 
     from surrogate_rel.cli.console import print_table, print_text
     from surrogate_rel.corrosion.models import load_burst_model
-    from surrogate_rel.corrosion.single_defect import check_defect, read_axial_load, read_defect
+    from surrogate_rel.corrosion.single_defect import check_defect, read_defect, read_further_inputs
     from surrogate_rel.errors import InputError
     from surrogate_rel.files import plain_data
     from surrogate_rel.report.defect_tables import burst_table, limit_table
@@ -62,7 +62,7 @@ def command(
     options = {} if shape is None else {"shape": shape}
     defect, points, notes = read_defect(diameter, wall, depth, length, smys, smts, profile)
     check = check_defect(
-        defect | read_axial_load(axial_stress, width),
+        defect | read_further_inputs(axial_stress, width),
         design_factor=design_factor,
         maop=None if maop is None else parse_quantity(maop, "pressure", "--maop"),
         flow_stress=flow_stress,
