@@ -83,6 +83,8 @@ def extrapolation_warning(result: Result) -> str | None:
     whose, unsupported = "tests'", "The tests do not support that part of Pf."
     if result.details.get("emulates"):
         whose, unsupported = "training", "Train on wider ranges."
+    if holes >= 0.005:
+        unsupported += f" But the {percent(holes, '.0f')} that pass the wall fail under any model."
     return (
         f"{percent(outside, '.0f')} of the failing samples lie outside "
         f"the {whose} range ({', '.join(causes)}). {unsupported}"
@@ -117,6 +119,7 @@ def _figures(result: Result, further: dict[str, str]) -> pd.DataFrame:
         "95 % interval, sampling error alone": interval(result.interval),
         **(refits if is_of_tests else {}),
         "Failing samples outside the range": percent(result.details["outside_share"]),
+        "Failing samples through the wall": percent(result.details.get("through_wall_share")),
     }
     return pd.DataFrame({"Quantity": list(rows), "Value": list(rows.values())})
 
@@ -134,7 +137,8 @@ def _figure(label: str, diagnostics: TrainedDiagnostics) -> Figure:
     tests = diagnostics.training.tests
     figure, (parity, reach) = new_figure(1, 2, height=3.8)
     draw_parity(parity, tests.pressure, diagnostics.training.out_of_fold)
-    parity.set(xlabel="Measured burst pressure (MPa)", ylabel="Predicted out of fold (MPa)")
+    known = "Measured" if label.endswith("tests") else "True"
+    parity.set(xlabel=f"{known} burst pressure (MPa)", ylabel="Predicted out of fold (MPa)")
     failing = {key: values[:_FAILURES_SHOWN] for key, values in diagnostics.failing.items()}
     is_pipe = (failing["wall"] > 0) & (failing["diameter"] > 0)
     failing = {key: values[is_pipe] for key, values in failing.items()}
