@@ -23,7 +23,7 @@ from surrogate_rel.inspection.growth.population import (
     Population,
     distinct_rows,
 )
-from surrogate_rel.inspection.growth.posterior import Estimates, is_firm, posteriors
+from surrogate_rel.inspection.growth.posterior import Estimates, is_confirmed, posteriors
 from surrogate_rel.inspection.growth.shrinkage import USUAL_DEPTH
 from surrogate_rel.inspection.growth.tracks import UNLISTED, Index, along, follow
 from surrogate_rel.inspection.line import Line, section_index
@@ -103,7 +103,7 @@ def estimate_features(
         model,
         paces,
         np.maximum(stated[:, -1], _far_tail(line)),
-        is_firm(read[:, :-1]),
+        is_confirmed(read[:, :-1]),
         line.criteria.years,
         context,
     )

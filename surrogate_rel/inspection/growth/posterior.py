@@ -24,8 +24,8 @@ from surrogate_rel.reliability.execution.context import Context
 #: That lowers a probability of 1e-4 by less than a factor of 100.
 MOST_SIGMAS = 1.1
 #: It can draw a deep reading down by about the first of these shares of itself at most, or by the
-#: second where the reading `is_firm`.
-MOST_SHARES = (0.33, 0.16)
+#: second where the reading `is_confirmed`.
+MOST_SHARES = (0.25, 0.16)
 #: The reading from which a feature counts as deep.
 DEEP = 0.3
 #: At least this share of the stated variance is an error that all runs have in common.
@@ -99,14 +99,14 @@ def posteriors(
     model: Model,
     paces: Array,
     stated: Array,
-    firm: NDArray[np.bool_],
+    confirmed: NDArray[np.bool_],
     horizon: float,
     context: Context,
 ) -> tuple[pd.DataFrame, Forecasts]:
     """Apply Bayes' rule to each feature. Depths are in walls, and rates in walls a year.
 
     `paces` multiply each feature's past rate, `stated` is the standard deviation that is claimed
-    for its latest reading, and `firm` comes from `is_firm`.
+    for its latest reading, and `confirmed` comes from `is_confirmed`.
     """
     latest, rows = model.tools[-1], readings.rows[-1]
     tables = [tool.chances(each) for tool, each in zip(model.tools, readings.rows, strict=True)]
@@ -121,7 +121,8 @@ def posteriors(
     unmatched = model.paths @ population.latest_depths(model.first)
     jumps, mismatched = population.jumps[order], model.tools[0].mismatched
     prior = (paths, model.first, shifts, jumps, np.log(edges), mismatched, unmatched)
-    (chances, patterns), ratios = readings.stacked(tables), ratios[firm.astype(int), classes]
+    chances, patterns = readings.stacked(tables)
+    ratios = ratios[confirmed.astype(int), classes]
     blocks = context.map(
         lambda at: _posteriors(prior, chances, patterns[at], ratios[at], paces[at], years),
         np.array_split(np.arange(paces.size), context.jobs),
@@ -141,12 +142,12 @@ def posteriors(
     return features, Forecasts(years, STEP * quantiles).widened(shared)
 
 
-def is_firm(earlier: Array) -> NDArray[np.bool_]:
-    """Tell which features the last two earlier runs both read as nearly deep, or none read at all.
+def is_confirmed(earlier: Array) -> NDArray[np.bool_]:
+    """Tell which features the last two earlier runs both read as nearly deep.
 
     The latest reading has no say, or a deeper one could get the lower estimate.
     """
-    return ((earlier[:, -2:] >= _NEARLY_DEEP - 1e-9).sum(axis=1) == 2) | np.isnan(earlier[:, -1])
+    return (earlier[:, -2:] >= _NEARLY_DEEP - 1e-9).sum(axis=1) == 2
 
 
 def _least_ratios(tool: Tool, scale: float, share: float) -> Array:
