@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from surrogate_rel.corrosion.burst.model import BurstModel, Equation
 from surrogate_rel.corrosion.burst.registry import equation_names, make_equation
 from surrogate_rel.corrosion.learning.data import folds
-from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests
+from surrogate_rel.corrosion.learning.data.burst_tests import BurstTests, read_burst_tests
 from surrogate_rel.corrosion.learning.data.shapes import SHAPES
 from surrogate_rel.corrosion.learning.models.checks import find_rises
 from surrogate_rel.corrosion.learning.models.fitted import FittedModel
@@ -67,7 +67,7 @@ _MOST_FOR_ALL_REFITS, _FEWER_REFITS = 300, 20
 
 
 def validate(
-    tests: BurstTests,
+    tests: BurstTests | str | Path,
     *,
     learners: Sequence[Any] = tuple(LEARNERS),
     bases: Sequence[Given] | None = None,
@@ -87,9 +87,9 @@ def validate(
 
     Parameters
     ----------
-    tests : BurstTests
-        The tests, from `read_burst_tests`. With fewer than 12 different ones, only the equations
-        are scored.
+    tests : BurstTests, str or Path
+        The tests from `read_burst_tests`, or their file, or "public". With fewer than 12 different
+        ones, nothing is learned.
     learners : sequence, default all five built-in learners
         Each is "m5", "gradient_boosting", "response_surface", "kriging", "power_law",
         "module:factory", a scikit-learn regressor or a function that returns one.
@@ -140,11 +140,18 @@ def validate(
     >>> round(validation.find("dnv", "equation").score.bias, 2)
     1.1
     """
+    if isinstance(tests, str | Path):
+        tests = read_burst_tests(tests)
+    if not isinstance(tests, BurstTests):
+        raise InputError(
+            f"tests must be a file or come from read_burst_tests, not a {type(tests).__name__}."
+        )
     equations = _equations(tests)[0]
     with located("models"):
         finished = named_models(models)
     with located("base"):
         chosen = [name for name in BASES if name in equations] if bases is None else bases
+        chosen = [chosen] if isinstance(chosen, str | Path | BurstModel) else chosen
         corrected = named_models([each for each in chosen if each != "none"])
     recipes = _recipes(tests, learners, list(corrected.values()), inputs)
     # A correction is worth having only if it beats what it corrects, so that is scored too.

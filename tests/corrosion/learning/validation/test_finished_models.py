@@ -74,6 +74,15 @@ def test_a_file_is_named_by_its_stem_and_its_own_tests_are_said_to_flatter_it(
     assert "these are not new tests" not in " ".join(sr.recommend(validation))
 
 
+def test_tests_may_be_a_file_and_one_model_needs_no_list(synthetic_file, tmp_path):
+    sr.save_model(sr.load_burst_model("learned"), tmp_path / "ours.json")
+    for given, name in ((Own(), "own"), (tmp_path / "ours.json", "ours"), ("m5", "m5_dnv")):
+        result = sr.validate(str(synthetic_file), learners=[], bases="dnv", models=given)
+        assert result.find(name, "finished").score.n == 90
+    with pytest.raises(sr.InputError, match="not a DataFrame"):
+        sr.validate(pd.DataFrame())
+
+
 def test_a_users_model_can_be_the_base(synthetic):
     share = synthetic.defects["depth"] / synthetic.defects["wall"]
     tests = replace(synthetic, pressure=1.1 * Own().pressure(**synthetic.defects) * np.exp(-share))
