@@ -1,15 +1,19 @@
 """How far the finite-element burst model can be trusted: closed form, finer mesh, and real tests.
 
     python experiments/finite_element_accuracy.py [--out results] [--store FOLDER] [--jobs N]
+        [--other-solver FOLDER]
 
 The real tests are `burst_tests.csv` in the folder that SURROGATE_REL_DATA names, and are left out
 without it. Only figures derived from them are written. `--store` keeps the solves for another run.
+`--other-solver` is a folder with another version of `ccx`, whose pressures are compared.
 """
 
 import argparse
 import json
 import os
+import subprocess
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -50,10 +54,32 @@ def sound_pipe(context):
         yield name, {"closed_form_mpa": exact, "error": solve(context, [row])[0] / exact - 1}
 
 
+def shape(name):
+    return "parabolic" if name == "parabolic" else "flat"
+
+
+def solver_version():
+    return subprocess.run(["ccx", "-v"], capture_output=True, text=True).stdout.split()[-1]
+
+
+def other_solver(context, folder):
+    """Solve the sound pipes and the defects again, by the `ccx` in `folder`."""
+
+    def pressures():
+        # A context notes its solver once, and would answer the second from the first one's store.
+        with open_context(folder=context.folder, jobs=context.jobs) as own:
+            cases = (SOUND | REFINED).items()
+            return {name: solve(own, [row], shape=shape(name))[0] for name, row in cases}
+
+    usual = pressures()
+    with patch.dict(os.environ, PATH=f"{folder}{os.pathsep}{os.environ['PATH']}"):
+        changes = {name: pressure / usual[name] - 1 for name, pressure in pressures().items()}
+        return {"version": solver_version(), "change": changes}
+
+
 def refinement(context):
     for name, row in REFINED.items():
-        shape = "parabolic" if name == "parabolic" else "flat"
-        usual, fine = (solve(context, [row], shape=shape, refinement=n)[0] for n in (1, 2))
+        usual, fine = (solve(context, [row], shape=shape(name), refinement=n)[0] for n in (1, 2))
         yield name, {"pressure_mpa": usual, "change": fine / usual - 1}
 
 
@@ -90,6 +116,7 @@ def main():
     parser.add_argument("--out", type=Path, help="also write finite_element.json here")
     parser.add_argument("--store", type=Path)
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--other-solver", type=Path)
     arguments = parser.parse_args()
     data = os.environ.get("SURROGATE_REL_DATA")
     with open_context(folder=arguments.store, jobs=arguments.jobs) as context:
@@ -98,6 +125,9 @@ def main():
             "sound_pipe": dict(sound_pipe(context)),
             "mesh_twice_as_fine": dict(refinement(context)),
             "roughness": roughness(context),
+            "solver": solver_version(),
+            "other_solver": arguments.other_solver
+            and other_solver(context, arguments.other_solver),
         }
     print(json.dumps(figures, indent=1))
     if arguments.out:

@@ -1,7 +1,7 @@
 """What CalculiX reads and what it prints. Units are mm, N and MPa."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from surrogate_rel.corrosion.burst.finite_element.steel import (
     Steel,
 )
 
-RESUME = "*RESTART, READ\n"
 # Equilibrium: the largest residual force over the mean force, and the last correction over the
 # step's displacement. Tighter costs iterations, and looser makes the pressure rough in its inputs.
 _RESIDUAL, _CORRECTION = 1e-3, 1e-2
@@ -71,8 +70,16 @@ def model_cards(mesh: Mesh, steel: Steel) -> str:
     return "\n".join(lines) + "\n"
 
 
-def step_cards(mesh: Mesh, pressure: float, axial_force: float) -> str:
-    """Return one increment to this pressure and a further axial force on the whole pipe."""
+def loading_cards(mesh: Mesh, pressures: Sequence[float], axial_force: float) -> str:
+    """Return an increment to each pressure in turn, and ask for the strains under the last.
+
+    The axial force is on the whole pipe, and comes on top of that from the end cap.
+    """
+    steps = (_step_cards(mesh, pressure, axial_force) for pressure in pressures)
+    return "*END STEP\n".join(steps) + "*EL PRINT, ELSET=PIPE\nE\n*END STEP\n"
+
+
+def _step_cards(mesh: Mesh, pressure: float, axial_force: float) -> str:
     most = _MOST_ITERATIONS
     return f"""*STEP, NLGEOM
 *CONTROLS, PARAMETERS=TIME INCREMENTATION
@@ -87,10 +94,6 @@ BORE,P6,{_real(pressure)}
 CAP,P1,{_real(-pressure * _cap(mesh)[1])}
 *CLOAD
 {_loaded_node(mesh)},3,{_real(axial_force / 2)}
-*EL PRINT, ELSET=PIPE
-E
-*RESTART, WRITE
-*END STEP
 """
 
 

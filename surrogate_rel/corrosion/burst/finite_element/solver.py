@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import subprocess
 import time
 from collections.abc import Callable, Sequence
@@ -24,7 +23,7 @@ PROGRAM = "ccx"
 INPUTS = (*GEOMETRY, "width", *STRENGTHS)
 AXIAL_STRESS = "axial_stress"
 # Stored pressures are filed under this number. Raise it with any change that moves a pressure.
-REVISION = 1
+REVISION = 2
 _JOB = "pipe"
 _NOT_CONVERGED = ("solution seems to diverge", "too many iterations")
 
@@ -100,7 +99,11 @@ def find_program() -> str:
 
 
 class _Job:
-    """One pipe in a folder of its own, with a restart file for each state that it has reached."""
+    """One pipe in a folder of its own, with the pressures that led to each state it has reached.
+
+    Each run goes through those pressures again. A restart file would spare that, but CalculiX 2.20
+    loses the plastic state when it reads one.
+    """
 
     def __init__(
         self,
@@ -115,26 +118,23 @@ class _Job:
         self._axial_force = axial_force
         self._files = folder / _JOB
         self._run = run
-        self._reached: dict[State, Path] = {}
+        self._reached: dict[State | None, tuple[float, ...]] = {None: ()}
 
     def step(self, start: State | None, pressure: float) -> State | None:
         """Load the pipe from `start` to `pressure`; return None if that does not converge."""
         file = self._files.with_suffix
-        if start is not None:
-            shutil.copyfile(self._reached[start], file(".rin"))
-        cards = self._model_cards if start is None else deck.RESUME
-        cards += deck.step_cards(self._mesh, pressure, self._axial_force)
+        pressures = (*self._reached[start], pressure)
+        cards = self._model_cards + deck.loading_cards(self._mesh, pressures, self._axial_force)
         file(".inp").write_text(cards, "ascii")
         file(".dat").unlink(missing_ok=True)
         if not self._run(self._files.parent):
             return None
         try:
             strain = deck.read_strain(file(".dat").read_text("latin-1"), self._mesh)
-            restart = file(".rout").replace(file(f".{len(self._reached)}"))
         except (OSError, ValueError) as error:
             raise MethodError(f"got no usable results from CalculiX ({error})") from None
         state = State(pressure, strain)
-        self._reached[state] = restart
+        self._reached[state] = pressures
         return state
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from surrogate_rel.corrosion.burst.finite_element import solver
 from surrogate_rel.corrosion.burst.finite_element.solver import BurstSolve
 from surrogate_rel.corrosion.burst.registry import equation_names, make_equation
 from surrogate_rel.corrosion.models import load_burst_model
@@ -129,6 +130,14 @@ def test_the_store_keeps_pressures_apart_by_defect_and_by_option(solved, tmp_pat
     assert solves({"shape": "parabolic"}) == solves({"refinement": 2}) == 1
 
 
+def test_solves_from_before_a_revision_are_not_reused(solved, tmp_path, monkeypatch):
+    for revision in (1, solver.REVISION, solver.REVISION):
+        monkeypatch.setattr(solver, "REVISION", revision)
+        with open_context(folder=tmp_path / "out", jobs=1) as context:
+            MODEL.attach(context).pressure(**DEFECT)
+    assert len(solved) == 2
+
+
 def test_without_the_solver_only_a_solve_fails(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     with open_context(jobs=2, folder=tmp_path / "out") as context:
@@ -145,7 +154,7 @@ def test_without_the_solver_only_a_solve_fails(monkeypatch, tmp_path):
         ("echo '*ERROR: too many iterations needed'; exit 201", 60, "found no equilibrium"),
         ("echo '*ERROR in e_c3d: nonpositive jacobian'", 60, "nonpositive jacobian"),
         ("exit 3", 60, "exit code 3"),
-        (": > pipe.dat; : > pipe.rout", 60, "no usable results"),
+        (": > pipe.dat", 60, "no usable results"),
         ("sleep 60", 0.1, r"time limit \(timeout = 0.1 seconds"),
     ],
 )
