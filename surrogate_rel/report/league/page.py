@@ -41,6 +41,7 @@ def league_notes(results: StudyResult) -> list[str]:
     return [
         *reference_notes(results, league=True),
         *tables.league_key(results),
+        *tables.budget_notes(results),
         *tables.tie_notes(results),
     ]
 

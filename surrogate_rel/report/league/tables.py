@@ -1,6 +1,7 @@
 """A league as formatted tables and sentences, for the terminal, the report and LaTeX."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import pandas as pd
@@ -88,7 +89,31 @@ def _error(row: Row) -> str:
 def league_key(results: StudyResult) -> list[str]:
     """Return what the columns of `league_table` mean."""
     is_split = any(entry.result.search_calls for entry in results.entries)
-    return [LEAGUE_KEY + " Two counts of calls are a search and its check." * is_split]
+    has_years = len(results.latest) < len(results.first_runs)
+    return [
+        LEAGUE_KEY
+        + " Two counts of calls are a search and its check." * is_split
+        + " Calls and seconds are this year's share of a run over all years." * has_years
+    ]
+
+
+def budget_notes(results: StudyResult) -> list[str]:
+    """Say where the methods did not meet at the budgets that were set."""
+    if not results.has_budgets:
+        return []
+    spent: Counter[tuple[str, int, int, str]] = Counter()
+    for entry in results.entries:
+        if (run := entry.run) and run.budget:
+            case = describe_labels(entry.case, "year")
+            spent[entry.name, run.budget, run.seed, case] += entry.result.calls
+    if not spent:
+        return ["No method has a budget, so budgets changed nothing."]
+    notes: dict[str, str] = {}
+    for (name, budget, *_), calls in spent.most_common():
+        if calls > budget:
+            note = f"{name} overspent: a run took {calls:,} calls on a budget of {budget:,}."
+            notes.setdefault(name, note)
+    return list(notes.values())
 
 
 def problem_table(results: BenchmarkResult) -> pd.DataFrame:

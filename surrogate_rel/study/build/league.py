@@ -67,11 +67,6 @@ def league_trials(
         return ()
     count = require_count("repeats", 1 if repeats is None else repeats, most=limits.SWEEP_CASES)
     calls = read_budgets(budgets)
-    if calls and not any(_has_budget(each) for name, each in methods.items() if name != as_written):
-        raise InputError(
-            "budgets: no method has a budget to set. Add one that has, such as an adaptive "
-            "surrogate, or leave budgets out."
-        )
     return tuple(
         Trial(name, variant, Run(_budget_of(variant), (seed + repeat) % _SEEDS))
         for name, method in methods.items()

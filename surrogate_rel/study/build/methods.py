@@ -21,7 +21,7 @@ from surrogate_rel.reliability.rare_event.directional import DirectionalSampling
 from surrogate_rel.reliability.rare_event.importance import ImportanceSampling
 from surrogate_rel.reliability.rare_event.line import LineSampling
 from surrogate_rel.reliability.rare_event.subset import SubsetSimulation
-from surrogate_rel.study.model.labels import described_object
+from surrogate_rel.study.model.labels import described_object, unused_name
 from surrogate_rel.surrogates.methods.adaptive import Adaptive
 from surrogate_rel.surrogates.methods.ak_mcs import AkMcs
 from surrogate_rel.surrogates.methods.one_shot import OneShot
@@ -198,16 +198,11 @@ def name_methods(methods: Sequence[Method], given: Sequence[str | None]) -> dict
     if repeated := [name for name, count in taken.items() if count > 1]:
         raise InputError(f"methods: two are named '{repeated[0]}'. Give each its own name.")
     short = [method.labels().get("model") or method.kind for method in methods]
-    named = {}
+    named: dict[str, Method] = {}
     for method, name, base in zip(methods, given, short, strict=True):
         if isinstance(method, TrainedOnTests):
             base = f"{base} {method.source_label}"
         elif isinstance(method, OneShot) and short.count(base) > 1:
             base = f"{base} one-shot"
-        number = 1
-        while not name:
-            candidate = base if number == 1 else f"{base} {number}"
-            name = None if candidate in taken or candidate in named else candidate
-            number += 1
-        named[name] = method
+        named[name or unused_name(base, {*taken, *named})] = method
     return named

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from inspect import isfunction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.errors import InputError, located, suggest
 from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.study.build.derived import RATIOS, impose_ratio
-from surrogate_rel.study.model.labels import described_object
+from surrogate_rel.study.model.labels import described_object, unused_name
 from surrogate_rel.study.schema.study_file import StudyFile
 
 _LIST_ENTRY = re.compile(r"(\w+)\[(\d{1,9})\]")
@@ -48,41 +49,54 @@ def expand(
         )
     base = {key: value for key, value in content.items() if key != "sweep"}
     for number, axes in enumerate(products, start=1):
-        for values in itertools.product(*axes.values()):
-            yield Swept(*_case(base, dict(zip(axes, values, strict=True)), folder), number)
+        labelled = [zip(_labels(axis, own), own, strict=True) for axis, own in axes.items()]
+        for chosen in itertools.product(*labelled):
+            labels = {axis: label for axis, (label, _) in zip(axes, chosen, strict=True)}
+            values = {axis: value for axis, (_, value) in zip(axes, chosen, strict=True)}
+            yield Swept(labels, _case(base, values, folder), number)
 
 
-def _case(
-    base: Mapping[str, Any], chosen: Mapping[str, Any], folder: Path
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    labels = dict(chosen)
+def _case(base: Mapping[str, Any], chosen: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     changes: list[tuple[str, Any]] = []
     for axis, value in chosen.items():
         if _is_variant(axis, value):
-            if not isinstance(value.get("name"), str | int | float):
-                raise InputError(
-                    f'sweep."{axis}": give each of its tables a name, as text or a number.'
-                )
-            labels[axis] = value["name"]
             changes += _flattened({key: each for key, each in value.items() if key != "name"})
         else:
-            labels[axis] = _label(value)
             changes.append((axis, value))
     case = copy.deepcopy(dict(base))
     # A ratio refers to the other variables as they finally are.
     for key, value in sorted(_refuse_overlap(changes), key=lambda change: change[0] in RATIOS):
         with located(f'sweep."{key}"'):
             assign(case, key, copy.deepcopy(value), folder)
-    return labels, case
+    return case
 
 
-def _label(value: Any) -> Any:
-    """Return a swept value as results can store it: a user's object goes by its name."""
+def _labels(axis: str, values: Sequence[Any]) -> list[Any]:
+    """Return the labels of a key's values. Objects of one name are numbered, to keep them apart."""
+    labels: list[Any] = []
+    taken = {each for each in values if isinstance(each, str)}
+    for value in values:
+        if _is_variant(axis, value):
+            if not isinstance(value.get("name"), str | int | float):
+                raise InputError(
+                    f'sweep."{axis}": give each of its tables a name, as text or a number.'
+                )
+            labels.append(value["name"])
+        elif name := _object_name(value):
+            labels.append(unused_name(name, taken))
+            taken.add(labels[-1])
+        else:
+            labels.append(value)
+    return labels
+
+
+def _object_name(value: Any) -> str | None:
+    """Return the name under which results store a user's object. Other values have none."""
+    if isinstance(value, type) or isfunction(value):
+        return value.__name__
     if isinstance(value, BurstModel):
         return value.name
-    if isinstance(value, type):
-        return value.__name__
-    return described_object(value) if isinstance(value, Method) or hasattr(value, "fit") else value
+    return described_object(value) if isinstance(value, Method) or hasattr(value, "fit") else None
 
 
 def _refuse_overlap(changes: list[tuple[str, Any]]) -> list[tuple[str, Any]]:

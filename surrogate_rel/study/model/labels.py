@@ -1,6 +1,7 @@
 """The swept values that set a case apart, in words."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Container, Mapping
 from typing import Any
 
 from surrogate_rel.study.schema.variables import BURST_KINDS
@@ -26,6 +27,12 @@ def unit_of(key: str, content: Mapping[str, Any]) -> str:
 def short_key(key: str) -> str:
     """Return a swept key as a reader would say it."""
     return key.removeprefix("variables.").removeprefix("growth.").removeprefix("limit_state.")
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Return a name, with a number after it if it is taken."""
+    numbered = (f"{name} {number}" for number in itertools.count(2))
+    return next(each for each in itertools.chain([name], numbered) if each not in taken)
 
 
 def described_object(value: Any) -> str:

@@ -104,6 +104,8 @@ def _figures(scores: Sequence[Score]) -> Iterator[tuple[str, Any]]:
     claimed = [each for each in judged if each.entry.result.status == "ok"]
     missed = [each for each in claimed if each.entry.result.interval and not each.covers]
     has_interval = any(each.interval for each in results)
+    # A method that claims ok and never gives an interval has not earned a count of no misses.
+    can_miss = judged and (has_interval or not claimed)
     yield "name", scores[0].entry.name
     yield "budget", scores[0].run.budget
     yield "runs", len(scores)
@@ -114,8 +116,8 @@ def _figures(scores: Sequence[Score]) -> Iterator[tuple[str, Any]]:
     yield "median_signed_error", _quantile([each.error for each in judged])
     yield "coverage", _share([each.covers for each in judged]) if has_interval else math.nan
     yield "ok_share", _share([each.status == "ok" for each in results])
-    yield "ok_missed", len(missed) if judged else math.nan
-    yield "ok_too_low", sum(each.error < 0 for each in missed) if judged else math.nan
+    yield "ok_missed", len(missed) if can_miss else math.nan
+    yield "ok_too_low", sum(each.error < 0 for each in missed) if can_miss else math.nan
     yield "worst_ok_error", _quantile([abs(each.error) for each in claimed], 1.0)
     yield "median_width", _quantile([each.width for each in judged])
     yield "failed", sum(each.status == "failed" for each in results)

@@ -115,10 +115,11 @@ class StudyResult(Writable):
         """Whether the study had repeats or budgets."""
         return any(entry.run for entry in self.entries)
 
-    @property
+    @cached_property
     def has_budgets(self) -> bool:
         """Whether the study set the methods' budgets, so that they meet at equal cost."""
-        return self.content.get("budgets") is not None
+        is_swept = any(isinstance(each.case.get("budgets"), list | tuple) for each in self.entries)
+        return is_swept or self.content.get("budgets") is not None
 
     @cached_property
     def first_runs(self) -> Sequence[Entry]:

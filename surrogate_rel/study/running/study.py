@@ -243,11 +243,13 @@ def _cases(study: StudyFile, content: Mapping[str, Any], folder: Path) -> Iterat
         raise InputError(f"allowable.sweep: there are only {len(study.sweep)} sweeps. Name one.")
     asked = set()
     truths: dict[float, str] = {}
+    earlier: dict[str, Mapping[str, Any]] = {}
     for number, (labels, swept, sweep) in enumerate(expand(content, study.sweep, folder)):
         with located(f"with {describe_labels(labels)}") if labels else nullcontext():
             case = build_case(swept, labels, folder)
             case = with_league(case, *map(swept.get, LEAGUE_KEYS))
             _refuse_one_truth_for_two(swept, truths)
+            _refuse_untrue_labels(case, swept, earlier)
             if swept.get("sensitivity"):
                 case = replace(case, sensitivity=True, units=_units(content, swept, labels))
             table = validated(StudyFile, swept).allowable if study.allowable else None
@@ -258,6 +260,22 @@ def _cases(study: StudyFile, content: Mapping[str, Any], folder: Path) -> Iterat
                     asked.add(others)
                     case = replace(case, questions=(question,))
         yield case if number else with_other_shape(case)
+
+
+def _refuse_untrue_labels(
+    case: Case, swept: Mapping[str, Any], earlier: dict[str, Mapping[str, Any]]
+) -> None:
+    """Refuse a case whose labels do not say what it is, or else add it to `earlier`.
+
+    Results are grouped by their labels. Two cases with the same would share one reference, and a
+    league would count each run twice.
+    """
+    twin = earlier.setdefault(describe_labels(case.labels), swept)
+    if twin is not swept and (case.trials or describe_labels(twin) != describe_labels(swept)):
+        raise InputError("sweep: two cases have this label. Remove one, or give it another name.")
+    for key in case.labels if swept.get("budgets") is not None else ():
+        if key.startswith("methods") and key.endswith(".budget"):
+            raise InputError(f'budgets replaces the swept "{key}". Remove one of the two.')
 
 
 def _refuse_one_truth_for_two(swept: Mapping[str, Any], truths: dict[float, str]) -> None:

@@ -186,3 +186,35 @@ def test_a_stored_benchmark_keeps_loading(repository):
     assert [each["parity"] for each in results.to_record()["results"] if "parity" in each] == [
         each["parity"] for each in stored["results"] if "parity" in each
     ]
+
+
+def test_ok_without_an_interval_is_not_credited_with_no_misses():
+    class Bare(sr.Method):
+        def solve(self, model, context):
+            return sr.Result(status="ok", failure_probability=TRUTH / 2)
+
+    results = league([Bare(), sr.Form()], repeats=2)
+    assert results.table("league").ok_missed.isna().tolist() == [True, False]
+    assert "Missed" not in results.to_latex().partition("Bare")[0]
+
+
+def test_the_notes_say_when_the_budgets_did_not_hold():
+    assert "budgets changed nothing" in " ".join(league_notes(league([sr.Form()], budgets=[50])))
+    assert "overspent" not in " ".join(league_notes(league([Scripted()], budgets=[50])))
+    study = {
+        "variables": {"x": sr.Normal(0, 1)},
+        "limit_state": "2 - x",
+        "growth": {"years": [0, 1], "x": {"law": "linear", "rate": 0.1}, "monotone": True},
+        "methods": [Scripted()],
+        "budgets": [50],
+    }
+    notes = " ".join(league_notes(sr.load_study(study).run(jobs=1)))
+    assert "scripted overspent: a run took 100 calls on a budget of 50." in notes
+    assert "this year's share" in notes
+
+
+def test_swept_budgets_meet_at_equal_cost():
+    study = {"variables": {"x": sr.Normal(0, 1)}, "limit_state": "2 - x", "reference": TRUTH}
+    study |= {"methods": [Scripted(), sr.Form()], "sweep": {"budgets": [[50, 100]]}}
+    ties = sr.load_study(study).run(jobs=1).table("league").tied_with
+    assert ties.tolist() == ["form", "form", "scripted at 50; scripted at 100"]

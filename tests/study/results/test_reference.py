@@ -70,7 +70,15 @@ def test_each_case_of_a_sweep_may_have_its_own_number(tmp_path):
         ({"repeats": 2.5}, "whole number"),
         ({"budgets": 50}, "must be a list"),
         ({"budgets": []}, "must be a list"),
-        ({"budgets": [50]}, "no method has a budget"),
+        ({"repeats": 2, "sweep": {"variables.r": [2, 2.0]}}, "two cases have this label"),
+        (
+            {"sweep": {"steel": [{"name": "a", "variables.r": r} for r in (2, 3)]}},
+            "two cases have this label",
+        ),
+        (
+            {"budgets": [50], "methods": [Scripted()], "sweep": {"methods.budget": [10, 20]}},
+            "budgets replaces the swept",
+        ),
         ({"budgets": [5], "methods": [{"kind": "surrogate"}]}, "budgets: method 'm5': budget"),
         ({"methods": [{"kind": "form", "repeats": 3}]}, "above the first table"),
     ],
@@ -113,3 +121,18 @@ def test_the_refit_interval_has_columns_of_its_own():
         [1e-3, 5e-2],
         [0, 0],
     ]
+
+
+@pytest.mark.parametrize("as_factory", [False, True])
+def test_swept_objects_of_one_name_keep_their_own_references(as_factory, tmp_path):
+    class Unnamed(Scripted):
+        def __repr__(self):
+            return "Unnamed()"
+
+    methods = [Unnamed(errors=(error,)) for error in (0.0, 1.0)]
+    kinds = [lambda method=each: method for each in methods] if as_factory else methods
+    keys = {"methods": {"mine": Scripted(), "exact": Scripted()}, "reference": "mine"}
+    sr.load_study(STUDY | keys | {"sweep": {"methods[1].kind": kinds}}).run(jobs=1).write(tmp_path)
+    rows = sr.load_results(tmp_path).to_frame().query("name == 'exact'")
+    assert rows.relative_error.tolist() == pytest.approx([0, -0.5])
+    assert rows["methods[1].kind"].nunique() == 2
