@@ -48,6 +48,13 @@ def checkpoint_folder(
         context.notify("This run cannot resume, since a change to its code could not be noticed.")
         return None
     files = [*fingerprints.files_named_by(content, folder), *code]
+    # A method's own repr may leave out some of its settings.
+    own = [vars(method).items() for case in cases for method in _methods_of(case)]
+    states += [
+        re.sub(r" at 0x\w+", "", f"{name}={described_object(each)}")
+        for items in own
+        for name, each in items
+    ]
     # A function's address changes from run to run. Its file and its closure stand for it.
     settings = re.sub(
         r"(<function \S+) at 0x\w+",
@@ -61,8 +68,13 @@ def checkpoint_folder(
 def _parts_of(case: Case) -> Iterator[Any]:
     state = case.problem.limit_state
     yield from (getattr(state, "model", None), state)
-    for method in (*case.methods.values(), *(trial.method for trial in case.trials)):
+    for method in _methods_of(case):
         yield from (method, *vars(method).values())
+
+
+def _methods_of(case: Case) -> list[Any]:
+    methods = (*case.methods.values(), *(trial.method for trial in case.trials))
+    return list({id(each): each for each in methods}.values())
 
 
 def _source_files(parts: Sequence[Any]) -> list[Path]:

@@ -218,3 +218,14 @@ def test_swept_budgets_meet_at_equal_cost():
     study |= {"methods": [Scripted(), sr.Form()], "sweep": {"budgets": [[50, 100]]}}
     ties = sr.load_study(study).run(jobs=1).table("league").tied_with
     assert ties.tolist() == ["form", "form", "scripted at 50; scripted at 100"]
+
+
+class Terse(Scripted):
+    def __repr__(self):
+        return "Terse()"
+
+
+def test_a_setting_that_a_repr_leaves_out_does_not_resume_from_old_runs(tmp_path):
+    for error in (0.1, 0.2):
+        results = league([Terse(errors=(error,))], repeats=2, folder=tmp_path)
+        assert results.table("league").median_error[0] == pytest.approx(error)
