@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import mannwhitneyu
+from scipy.stats import binomtest, mannwhitneyu, ttest_1samp
 
 from surrogate_rel.study.model.case import Entry, Run
 from surrogate_rel.study.model.labels import describe_labels
@@ -169,9 +169,24 @@ def _rank_scores(one: Sequence[Score], other: Sequence[Score]) -> list[float]:
             scores.append(0.0)
             continue
         test = mannwhitneyu(first, second)
-        size = -ndtri(max(test.pvalue, 1e-300) / 2)
+        size = -ndtri(max(test.pvalue, _chance_beside_constant(first, second), 1e-300) / 2)
         scores.append(math.copysign(size, test.statistic - len(one) * len(other) / 2))
     return scores
+
+
+def _chance_beside_constant(first: Any, second: Any) -> float:
+    """Return the chance of no difference if just one method's error never varies, or else 0.
+
+    The repeats of such a method, as of FORM, are one figure. The rank test takes them for many, and
+    would part equal methods about one time in eight. The sign test needs six runs, so Student's
+    may show a wide gap in its place.
+    """
+    constant, varying = sorted((first, second), key=np.ptp)
+    if np.ptp(constant) > 0 or np.ptp(varying) == 0:
+        return 0.0
+    gaps = varying - constant[0]
+    signs = binomtest(int((gaps > 0).sum()), int((gaps != 0).sum()))
+    return float(min(signs.pvalue, ttest_1samp(gaps, 0.0).pvalue))
 
 
 def _possible_errors(scores: Sequence[Score]) -> Any:

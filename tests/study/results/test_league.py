@@ -229,3 +229,18 @@ def test_a_setting_that_a_repr_leaves_out_does_not_resume_from_old_runs(tmp_path
     for error in (0.1, 0.2):
         results = league([Terse(errors=(error,))], repeats=2, folder=tmp_path)
         assert results.table("league").median_error[0] == pytest.approx(error)
+
+
+@pytest.mark.parametrize(
+    ("errors", "is_tied"),
+    [
+        # Eight heads in ten tosses are no proof, and neither are four in four.
+        ((0.01, 0.02, 0.03, 0.05, 0.06, 0.07, 0.08, 0.09, 0.15, 0.3), True),
+        ((0.01, 0.08, 0.09, 0.095), True),
+        ((0.01, 0.02, 0.015, 0.005), False),
+        ((0.01, 0.02, 0.03, 0.05, 0.06, 0.07, 0.08, 0.09, 0.04, None), False),
+    ],
+)
+def test_the_repeats_of_a_method_that_never_varies_count_as_one(errors, is_tied):
+    methods = {"fixed": Scripted(errors=(0.1,)), "random": Scripted(errors=errors)}
+    assert bool(league(methods, repeats=len(errors)).table("league").tied_with[0]) is is_tied
