@@ -14,7 +14,8 @@ from surrogate_rel.corrosion.burst.model import BurstModel
 from surrogate_rel.errors import InputError, located, suggest
 from surrogate_rel.reliability.core.method import Method
 from surrogate_rel.study.build.derived import RATIOS, impose_ratio
-from surrogate_rel.study.model.labels import described_object, unused_name
+from surrogate_rel.study.build.methods import method_tables
+from surrogate_rel.study.model.labels import describe_value, described_object, unused_name
 from surrogate_rel.study.schema.study_file import StudyFile
 
 _LIST_ENTRY = re.compile(r"(\w+)\[(\d{1,9})\]")
@@ -96,6 +97,8 @@ def _object_name(value: Any) -> str | None:
         return value.__name__
     if isinstance(value, BurstModel):
         return value.name
+    if isinstance(value, list | tuple) and any(map(_object_name, value)):
+        return describe_value([_object_name(each) or each for each in value])
     return described_object(value) if isinstance(value, Method) or hasattr(value, "fit") else None
 
 
@@ -149,7 +152,7 @@ def assign(content: dict[str, Any], key: str, value: Any, folder: Path) -> None:
         if mark in table and last in alternatives:
             for other in alternatives:
                 table.pop(other, None)
-    table[last] = value
+    table[last] = method_tables(value) if key == "methods" and isinstance(value, list) else value
 
 
 def look_up(content: Mapping[str, Any], key: str) -> Any:

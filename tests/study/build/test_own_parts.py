@@ -103,6 +103,14 @@ def test_methods_and_regressors_may_be_objects(tmp_path):
     assert sr.load_study(PLAIN | {"methods": {"mine": Scripted()}}).run().names == ["mine"]
 
 
+def test_whole_lists_of_methods_may_be_swept(tmp_path):
+    sweep = {"methods": [[Scripted()], ["form", Scripted]]}
+    sr.load_study(PLAIN | {"methods": ["form"], "sweep": sweep}).run(jobs=1).write(tmp_path)
+    frame = sr.load_results(tmp_path).to_frame()
+    assert frame["name"].tolist() == ["scripted", "form", "scripted"]
+    assert frame["methods"].iloc[-1] == "[form, Scripted]"
+
+
 def test_a_burst_model_may_be_a_factory_or_an_object(folder, monkeypatch):
     named = burst_study({"burst": "own:Barlow", "options": {"factor": 1.05}})
     assert named.run()["form"].beta == pytest.approx(3)
