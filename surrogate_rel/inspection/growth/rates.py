@@ -104,7 +104,13 @@ def estimate_growth(line: Line, matches: Sequence[RunMatch], jobs: int = 1) -> G
     if len(described) > 1:
         rows += [("all sections", *row) for row in evidence.comparison(None)]
     warnings += _listed_warnings(line, is_active, is_listed) + evidence.outrunning(mean, is_own)
-    whole = evidence.matched(None)
+    whole, together = evidence.matched(None), evidence.pooled(None)
+    if estimates is not None and whole and together and whole.mean > together.mean:
+        warnings.append(
+            f"The latest interval shows {whole.mean:.3g} mm a year, against {together.mean:.3g} "
+            "over all the runs, and the forecast keeps the faster pace. A latest tool that reads "
+            "deeper looks the same, and would make the programme too large: check it with digs."
+        )
     warnings += [
         f"In the run of {run.date}, {len(each.copies):,} features read exactly as in the run "
         "before, far more than chance allows. They seem to be copied, and measure no growth."

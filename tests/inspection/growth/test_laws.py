@@ -125,6 +125,15 @@ def test_copied_calls_are_moved_on_and_fresh_ones_are_not(tmp_path):
     assert abs(errors[change == 0].mean()) < 3 and abs(errors[change > 15].mean()) < 3
 
 
+@pytest.mark.parametrize("gain", [1.0, 1.4])
+def test_a_faster_latest_interval_is_kept_and_named(gain, tmp_path):
+    line = GrowingLine(length_km=3, features=500, run_years=(0, 5, 10, 14), gain=(1, 1, 1, gain))
+    runs = write_runs(line, growing_runs(replace(line, hot_factor=1))[0], tmp_path)
+    found = assess_line({"runs": runs}, **PIPE)
+    is_named = "keeps the faster pace" in " ".join(found.warnings)
+    assert is_named == (found.features["rate_mm_per_year"].mean() > 0.2) == (gain > 1)
+
+
 def test_a_lone_reading_is_followed_however_much_the_tools_scatter(tmp_path):
     line = GrowingLine(
         length_km=4, features=600, run_years=(0, 3, 6), is_gamma=True, constant_error=0.005,
