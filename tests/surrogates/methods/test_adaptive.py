@@ -243,7 +243,9 @@ def test_calls_are_counted_batched_capped_and_repeatable(budget):
             batches.append(x1.tolist())
             return 3 - x1 + 0.2 * np.sin(3 * x2)
 
-        result = Adaptive(budget=budget).run(standard(g, 2), seed=4, jobs=jobs)
+        problem = standard(g, 2)
+        batches.clear()  # making the problem tries the function
+        result = Adaptive(budget=budget).run(problem, seed=4, jobs=jobs)
         assert result.calls == sum(map(len, batches)) <= budget
         assert result.calls == result.details["training_calls"] + result.details["audit_calls"]
         json.dumps(plain_data(result.to_record()), allow_nan=False)
