@@ -33,7 +33,7 @@ def call_factory(factory: Callable[..., Any], settings: Mapping[str, Any]) -> An
     """Return what a class or a function makes of `settings`. Any fault of it is an InputError."""
     name = getattr(factory, "__name__", type(factory).__name__)
     if inspect.isabstract(factory):
-        missing = ", ".join(sorted(factory.__abstractmethods__))
+        missing = ", ".join(sorted(vars(factory)["__abstractmethods__"]))
         raise InputError(f"the class {name} does not define {missing}. Add that to it.")
     try:
         inspect.signature(factory).bind(**settings)
