@@ -58,8 +58,7 @@ def outliers(readings: Array, misses: Array, stds: Array) -> NDArray[np.bool_]:
     Several must also miss by far more than the tolerances allow. The worst one need not, or a
     single slip among digs that agree closely would steer the correction.
     """
-    if misses.size > FEWEST_DIGS:
-        misses = misses - _slope(readings, misses) * readings
+    misses = misses - _slope(readings, misses) * readings
     apart = np.abs(misses - np.median(misses))
     shown = np.median(apart) / special.ndtri(0.75)
     is_far = apart > _OUTLYING * np.maximum(stds, shown)
@@ -72,6 +71,8 @@ def outliers(readings: Array, misses: Array, stds: Array) -> NDArray[np.bool_]:
 
 def _slope(readings: Array, misses: Array) -> float:
     """Return the misses' slope, or 0 unless it is significant whichever dig is left out."""
+    if readings.size <= FEWEST_DIGS:
+        return 0.0
     for out in range(readings.size):
         x, y = np.delete(readings, out), np.delete(misses, out)
         is_level = np.ptp(x) == 0 or np.ptp(y) <= _ROUNDING
@@ -106,8 +107,7 @@ def correction(readings: Array, misses: Array, field_std: float) -> Correction:
     Digs are chosen by their readings, so only this direction is free of that choice. The scatter
     is that of a further feature, and so is wider with few digs.
     """
-    count = readings.size
-    slope = _slope(readings, misses) if count > FEWEST_DIGS else 0.0
+    count, slope = readings.size, _slope(readings, misses)
     freedom = count - 1 - bool(slope)
     residuals = misses - misses.mean() - slope * (readings - readings.mean())
     variance = residuals @ residuals / (freedom - 2) * (1 + 1 / count)
